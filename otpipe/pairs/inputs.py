@@ -72,6 +72,12 @@ class Inputs:
         return self.sources.largest_support, self.targets.largest_support
 
     @property
+    def usual_supports(self) -> tuple[int, int]:
+        """Their means. The usual pair may be several times quicker than the largest."""
+        n, m = (max(1, round(each.supports.mean())) for each in (self.sources, self.targets))
+        return n, m
+
+    @property
     def reads(self) -> tuple[Location, ...]:
         return tuple({self.sources.location, self.targets.location})
 

@@ -28,10 +28,8 @@ def plan(job: Comparison, pairs: Any, group: Location, watcher: Watcher) -> JobP
     inputs = Inputs.read(job, group, watcher)
     sources, targets, example = inputs.sources, inputs.targets, inputs.geometry.example()
     listed = None if pairs is None else read_pairs(pairs, sources, targets)
-    largest = Workload.of(example, job.solver, job.settings, inputs.supports)
-    # A tile's time goes by the usual pair, which may be several times quicker than the largest.
-    n, m = (max(1, round(each.supports.mean())) for each in (sources, targets))
-    usual = Workload.of(example, job.solver, job.settings, (n, m))
+    largest = Workload.of(example, job.settings, inputs.supports)
+    usual = Workload.of(example, job.settings, inputs.usual_supports)
     workload = replace(largest, seconds_each=usual.seconds_each)
     cost, symmetric = inputs.cost_for_workers, inputs.symmetric
     return JobPlan(

@@ -28,9 +28,7 @@ class Workload:
     measure_bytes: int
 
     @classmethod
-    def of(
-        cls, geometry: Geometry, solver: str, settings: Settings, supports: tuple[int, int]
-    ) -> "Workload":
+    def of(cls, geometry: Geometry, settings: Settings, supports: tuple[int, int]) -> "Workload":
         seconds, method, _ = route_of(geometry, settings, *supports)
         is_compiled = batches.suits(geometry, settings, sum(supports))
         if not (is_compiled and method in (Method.LINE, Method.SMALL)):

@@ -20,15 +20,18 @@ from otpipe.search.potentials import (
     remember,
 )
 from otpipe.search.probes import SECONDS_FOR_EACH_COST, Probes, probe
+from otpipe.search.query import Standing
 from otpipe.search.slices import NO_SLICES, Frames, Summaries, Summariser, can_slice, first_frame
-from otpipe.search.tables import NO_TABLE, Table, table_of
+from otpipe.search.tables import NO_TABLE, Table, table_between, table_of
 from otpipe.transport.arrays import Floats, Indices
+from otpipe.transport.cells.ordering import tree_order
 from otpipe.transport.costs import Cost
 from otpipe.transport.dispatch import route_of
-from otpipe.transport.formulas import as_columns
+from otpipe.transport.formulas import as_columns, chosen_columns
 from otpipe.transport.geometry import Geometry, Grid, Matrix
 from otpipe.transport.routing import Method
 from otpipe.transport.settings import Settings
+from otpipe.transport.solution import Solution
 
 _SAMPLE_MEASURES, _SAMPLE_POINTS = 64, 256  # plenty to find a centre and principal axes
 _MASS_ROUND_OFF = 2.0**-44  # of a pairwise sum of any length, and of the few products after it
@@ -94,6 +97,11 @@ class QueryBounds:
 
         rounds = self._rounds_that_pay(shared)
         self._probes = Probes.none_yet(len(candidates), rounds)
+        places = collection.geometry.places[0] if query.points is None else query.points
+        if rounds != 0 and places is not None:
+            # Sweeps skip whole blocks of bins, so those that lie close together are numbered so.
+            order = tree_order(as_columns(places[self._support]), len(self._support))
+            self._support = self._support[order]
         self._table, self._transform, self._own, bins = NO_TABLE, None, _NO_POINTS, 0
         if shared is None:
             if query.points is not None and _needs_no_embedding(cost):
@@ -105,13 +113,18 @@ class QueryBounds:
             self._transform, bins = grid_transform(shared, query.weights), shared.sizes[1]
         weights = query.weights[self._support]
         self._library = Library.empty(weights, bins, candidates.held, cost, penalty)
-        self.learn(np.zeros(query.weights.size))  # each bin gets its mass from the nearest
+        self._keep(np.zeros(query.weights.size))  # each bin gets its mass from the nearest
 
     @property
     def probed(self) -> Indices:
         return np.flatnonzero(self._probes.swept)
 
-    def learn(self, f: Floats) -> None:
+    def learn(self, row: int, solution: Solution) -> None:
+        """From a candidate's solve, unless a probe has given nearly the same potential."""
+        if not self._probes.swept[row]:
+            self._keep(solution.potentials[0])
+
+    def _keep(self, f: Floats) -> None:
         """Keep a potential on the query's bins, to bound the other candidates with."""
         library, f = self._library, f.ravel()[self._support]
         if self._transform is None:
@@ -120,17 +133,18 @@ class QueryBounds:
             f = levelled(library, f)
             record(library, f, self._transform(f))
 
-    def in_turn(self, rows: Indices, last: Callable[[], tuple[float, int]]) -> Iterator[int]:
-        """Those of `rows` that no bound puts after the `last` listed, the least bound first."""
+    def in_turn(self, rows: Indices, standing: Callable[[], Standing]) -> Iterator[int]:
+        """Those of `rows` that no bound keeps out of the list, the least bound first."""
         candidates, heap = self._collection.candidates, queue.heap_of(rows, self.values)
         means = self._slices, self._library, self._probes, self._table, self._own, candidates.held
-        while need := queue.advance(heap, *means, *last()):
-            row = heap.rows[0]
-            if need == queue.SOLVE:
-                yield queue.pop(heap)
-            elif need == queue.READ:
+        need = queue.SOLVE
+        while need != queue.NOTHING_LEFT:
+            due, need = queue.advance(heap, *means, *standing())
+            yield from due.tolist()
+            if need == queue.READ:
                 candidates.fetch(heap.rows[: heap.size[0]])
-            else:
+            elif need == queue.COSTS:
+                row = heap.rows[0]
                 with self._collection.naming(row):
                     table = self._table_of(self._geometry(row))
                 given = self._probes, self._library, table, candidates.held
@@ -140,8 +154,11 @@ class QueryBounds:
         return self._collection.geometry.between(self._query, self._collection.candidates[row])
 
     def _table_of(self, geometry: Geometry) -> Table:
-        costs = np.ascontiguousarray(geometry.dense(self._support, None).T)
-        return table_of(costs, _least_cost(geometry.cost, geometry))
+        if isinstance(geometry, Matrix):
+            costs = np.ascontiguousarray(geometry.dense(self._support, None).T)
+            return table_of(costs, _least_cost(geometry.cost, geometry))
+        points = geometry.as_points if isinstance(geometry, Grid) else geometry
+        return table_between(chosen_columns(points.x, self._support), points.y, points.formula)
 
     def _affords_table(self, shared: Geometry | None) -> bool:
         lines = shared.sizes[1] if shared else self._collection.candidates.held.longest
@@ -157,7 +174,7 @@ class QueryBounds:
         if _CALL_SECONDS + route.seconds < SECONDS_FOR_EACH_COST * n * m:
             return 0
         # The small simplex starts with sweeps of its own, and ends sooner than more rounds would.
-        return 1 if route.method is Method.SMALL else None
+        return 2 if route.method is Method.SMALL else None
 
 
 def _least_cost(cost: Cost, geometry: Geometry | None) -> float:

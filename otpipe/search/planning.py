@@ -21,8 +21,8 @@ from otpipe.search.work import SearchWork, warm_up
 from otpipe.storage.location import Location
 from otpipe.transport.dispatch import memory_needed
 
-# For sizing tiles: on digits, a query takes about as long as 30 + 4 k average pairs.
-_SOLVES_FOR_ANY_K, _SOLVES_FOR_EACH = 30, 4
+# For sizing tiles: on digits, a query takes about as long as 10 + 2 k average pairs.
+_SOLVES_FOR_ANY_K, _SOLVES_FOR_EACH = 10, 2
 _SECONDS_FOR_A_BOUND = 2e-8
 _SHARE_FOR_MEASURES = 1 / 3  # of a worker's memory; the rest is for summaries and the solver
 
@@ -32,10 +32,16 @@ def plan(job: Comparison, k: int, group: Location, watcher: Watcher) -> JobPlan:
     sources, targets, example = inputs.sources, inputs.targets, inputs.geometry.example()
     within = job.against is None
     _check_k(k, len(targets) - within)
-    pair = Workload.of(example, job.solver, job.settings, inputs.supports)
+    largest, usual = (
+        Workload.of(example, job.settings, each)
+        for each in (inputs.supports, inputs.usual_supports)
+    )
     solves = min(_SOLVES_FOR_ANY_K + _SOLVES_FOR_EACH * k, len(targets))
-    seconds = solves * pair.seconds_each + _SECONDS_FOR_A_BOUND * len(targets)
-    tile = replace(pair, seconds_each=seconds).list_tile(len(sources), job.tile)
+    slowest, seconds = (
+        solves * pair.seconds_each + _SECONDS_FOR_A_BOUND * len(targets)
+        for pair in (largest, usual)
+    )
+    tile = replace(largest, seconds_each=seconds).list_tile(len(sources), job.tile)
     contents = Contents(
         Layout(("source",), (len(sources),), tile, _variables(k)),
         inputs.coordinates("source", "source") | inputs.coordinates("target", "target"),
@@ -55,7 +61,7 @@ def plan(job: Comparison, k: int, group: Location, watcher: Watcher) -> JobPlan:
         ),
         warm_up=functools.partial(warm_up, inputs),
         reads=inputs.reads,
-        cell_seconds=seconds,
+        cell_seconds=slowest,
         pair_bytes=memory_needed(example, settings, *inputs.supports) + held,
     )
 

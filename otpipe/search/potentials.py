@@ -61,7 +61,7 @@ class Library(NamedTuple):
         return cls(
             weights,
             np.empty((room, len(weights))),
-            np.zeros((room // WIDTH, bins, WIDTH)),
+            np.empty((room // WIDTH, bins, WIDTH)),
             np.full(room, -np.inf),
             np.zeros(1, np.int64),
             np.zeros(len(held.starts), np.int16),
@@ -109,7 +109,7 @@ def remember(library: Library, table: Table, f: Floats) -> int:
     f, g = levelled(library, f), np.empty(0)
     if library.columns.shape[1]:
         heights, cap = in_units(table, f), cap_in_units(table, library.cap)
-        g = line_minima(table, np.arange(len(table.values), dtype=np.uint32), heights, cap)
+        g = line_minima(table, heights, cap)
         f, g = heights[: len(f)] * table.unit, (g - UNDERFLOW) * table.unit
     return record(library, f, g)
 
@@ -120,6 +120,8 @@ def record(library: Library, f: Floats, g: Floats) -> int:
     place, slack = library.filled[0], library.slack
     for i in range(len(f)):
         library.rows[place, i] = f[i]
+    if place % WIDTH == 0:
+        library.columns[place // WIDTH] = 0
     for j in range(len(g)):
         lowered = min(g[j], library.cap) * (1 - slack if g[j] > 0 else 1 + slack)
         library.columns[place // WIDTH, j, place % WIDTH] = lowered

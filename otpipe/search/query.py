@@ -24,8 +24,17 @@ class Bracket(NamedTuple):
 
 NO_PLAN = Bracket(math.inf, math.inf, True)
 
-# Of some candidates, those that no bound puts after the last listed, which it can ask for.
-InTurn: TypeAlias = Callable[[Indices, Callable[[], tuple[float, int]]], Iterable[int]]
+
+class Standing(NamedTuple):
+    """The cost and candidate to come before, to be listed; or else the places still `vacant`."""
+
+    limit: float
+    last_row: int
+    vacant: int
+
+
+# Of some candidates, those that no bound keeps out of the list, whose standing it can ask for.
+InTurn: TypeAlias = Callable[[Indices, Callable[[], Standing]], Iterable[int]]
 # Solves for a candidate. It may give up once the lower bound is above the given cost.
 Solve: TypeAlias = Callable[[int, float], Bracket]
 
@@ -55,15 +64,15 @@ class Query:
         if self.own is not None:
             self.is_open[self.own] = False
 
-    def last(self) -> tuple[float, int]:
-        """What a candidate must come before, to be listed."""
-        return self.nearest[-1] if len(self.nearest) == self.k else (math.inf, -1)
+    def standing(self) -> Standing:
+        vacant = self.k - len(self.nearest)
+        return Standing(math.inf, -1, vacant) if vacant else Standing(*self.nearest[-1], 0)
 
     def run(self, in_turn: InTurn, solve: Solve) -> None:
-        for row in in_turn(np.flatnonzero(self.is_open), self.last):
+        for row in in_turn(np.flatnonzero(self.is_open), self.standing):
             if (bracket := self.brackets.get(self.contents[row])) is None:
                 self.solved.append(row)
-                bracket = solve(row, self.last()[0])
+                bracket = solve(row, self.standing().limit)
             self.enter(row, bracket)
         self._fill_with_unreachable()
 

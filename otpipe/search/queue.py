@@ -12,13 +12,12 @@ from otpipe.search.candidates import Held
 from otpipe.search.potentials import Library, raise_by_potentials
 from otpipe.search.probes import Probes, has_rounds_left, probe
 from otpipe.search.slices import Slices, raise_by_slices
-from otpipe.search.tables import Table, table_of
+from otpipe.search.tables import Table, table_between
 from otpipe.transport.arrays import Floats, Indices
-from otpipe.transport.formulas import as_columns, fill_costs
+from otpipe.transport.formulas import as_columns
 from otpipe.transport.jit.decorators import inlined, kernel
-from otpipe.transport.jit.lanes import WIDTH
 
-# What the first candidate needs that compiled code cannot give it.
+# What the search needs next that compiled code cannot give it.
 NOTHING_LEFT, SOLVE, READ, COSTS = range(4)
 # Cheap bounds are applied until a bound has risen by this share, which saves turns of the heap.
 _STRIDE = 0.25
@@ -48,15 +47,6 @@ def heap_of(rows: Indices, bounds: Floats) -> Heap:
 
 
 @kernel
-def pop(heap: Heap) -> int:
-    row = heap.rows[0]
-    heap.size[0] -= 1
-    heap.rows[0] = heap.rows[heap.size[0]]
-    _sink(heap, 0)
-    return row
-
-
-@kernel
 def advance(
     heap: Heap,
     slices: Slices,
@@ -67,8 +57,14 @@ def advance(
     held: Held,
     limit: float,
     last_row: int,
-) -> int:
-    """Raise bounds until the first candidate needs something, or comes after the last listed."""
+    vacant: int,
+) -> tuple[Indices, int]:
+    """The next candidates to solve, taken off the heap, and what else is needed to go on.
+
+    Nothing is left once the first candidate comes after the last listed. While places in the list
+    are `vacant`, as many candidates are due, unless the potential of one is still to be learnt.
+    """
+    due, count = np.empty(max(vacant, 1), np.int64), 0
     while heap.size[0]:
         _sink(heap, 0)
         row = heap.rows[0]
@@ -79,27 +75,35 @@ def advance(
         bound = raise_by_slices(slices, row, least, ceiling)
         if held.starts[row] >= 0:
             bound = raise_by_potentials(library, held, row, bound, ceiling)
-        if bound == least:
-            if held.starts[row] < 0:
-                return READ
-            if held.starts[row] == held.stops[row] or not has_rounds_left(probes, row):
-                return SOLVE
-            if not (len(table.values) or len(own.columns)):
-                return COSTS
-            costs = table if len(table.values) else _table_to_cloud(own, held, row)
-            bound = probe(probes, library, costs, held, row, least)
         if bound > least:
             heap.bounds[row] = bound
-    return NOTHING_LEFT
+        elif held.starts[row] < 0:
+            return due[:count], SOLVE if count else READ
+        elif held.starts[row] == held.stops[row] or not has_rounds_left(probes, row, limit):
+            due[count], count = _pop(heap), count + 1
+            if count == len(due) or not probes.swept[row]:
+                return due[:count], SOLVE
+        elif len(table.values) or len(own.columns):
+            costs = table if len(table.values) else _table_to_cloud(own, held, row)
+            bound = probe(probes, library, costs, held, row, least)
+            heap.bounds[row] = bound if bound > least else least
+        else:
+            return due[:count], SOLVE if count else COSTS
+    return due[:count], NOTHING_LEFT
 
 
 @kernel
 def _table_to_cloud(own: OwnPoints, held: Held, row: int) -> Table:
-    points = held.points[held.starts[row] : held.stops[row]]
-    m, n = len(points), own.columns.shape[1] - WIDTH
-    costs = np.empty(m * n + WIDTH)
-    fill_costs(as_columns(points), own.columns, m, n, own.formula, costs)
-    return table_of(costs[: m * n].reshape(m, n), 0.0)
+    points = as_columns(held.points[held.starts[row] : held.stops[row]])
+    return table_between(own.columns, points, own.formula)
+
+
+@inlined
+def _pop(heap: Heap) -> int:
+    row = heap.rows[0]
+    heap.size[0] -= 1
+    heap.rows[0] = heap.rows[heap.size[0]]
+    return row
 
 
 @inlined

@@ -169,10 +169,16 @@ def _rotations(points: Floats, count: int) -> Floats:
 def _slice_means(weights: Floats, values: Floats, order: Indices, slices: int) -> np.ndarray:
     """For each row of sorted `values`, their mean over each of `slices` equal parts of the mass."""
     means = np.empty((len(values), slices))
+    masses, places = np.empty((2, values.shape[1]))
     for line in range(len(values)):
+        count = np.uint64(0)
+        for k in range(values.shape[1]):  # With no branch, this passes quickly over empty bins.
+            masses[count] = weight = weights[np.uint64(order[line, k])]
+            places[count] = values[line, k]
+            count += np.uint64(weight > 0)
         done, room, moment = 0, 1 / slices, 0.0
-        for place in range(values.shape[1]):
-            weight, value = weights[np.uint64(order[line, place])], values[line, place]
+        for k in range(count):
+            weight, value = masses[k], places[k]
             while weight > room and done < slices - 1:
                 means[line, done] = (moment + room * value) * slices
                 done, weight, room, moment = done + 1, weight - room, 1 / slices, 0.0

@@ -73,7 +73,7 @@ class SearchWork:
                     )
                 except NoPlan:
                     return NO_PLAN
-            bounds.learn(solution.potentials[0])
+            bounds.learn(target, solution)
             return Bracket(solution.cost, solution.lower_bound, solution.converged)
 
         query.run(bounds.in_turn, solve)

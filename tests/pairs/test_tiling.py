@@ -11,7 +11,7 @@ from otpipe.transport.settings import Settings
 
 
 def workload(side, support, solver="auto"):
-    return Workload.of(Grid((side, side)), solver, Settings(solver), (support, support))
+    return Workload.of(Grid((side, side)), Settings(solver), (support, support))
 
 
 def layout(work, count):

@@ -123,6 +123,12 @@ def _power_of_two(builder: Any, whole: Any) -> Any:
     return builder.bitcast(builder.shl(biased, integers([23] * WIDTH)), whole.type)
 
 
+def _exponent(builder: Any, x: Any) -> Any:
+    integers = ir.VectorType(ir.IntType(32), WIDTH)
+    biased = builder.lshr(builder.bitcast(x, integers), integers([23] * WIDTH))
+    return builder.sitofp(builder.sub(biased, integers([127] * WIDTH)), x.type)
+
+
 def _call(builder: Any, function: str, x: Any) -> Any:
     name = f"{function}.v{WIDTH}{x.type.element.intrinsic_name}"
     signature = ir.FunctionType(x.type, [x.type])
@@ -149,11 +155,32 @@ arctangent = _lane_by_lane("atan2")
 as_float32 = _unary(lambda builder, x: x, types.float32)
 doubles = _unary(lambda builder, x: x, types.float64)
 power_of_two = _unary(_power_of_two, types.float32)
+exponent = _unary(_exponent, types.float32)  # the floor of log2, of a positive normal number
 maximum = _binary(_pick(">"))
 minimum = _binary(_pick("<"))
 total = _across(_instruction("fadd"))
 largest = _across(_pick(">"))
 smallest = _across(_pick("<"))
+
+
+@intrinsic
+def totals(typing: Any, array: Any, index: Any) -> Any:
+    """Lane k is the total of the kth 16 values from `index` on."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        first = _address(context, builder, signature, arguments)
+        places = (builder.gep(first, [ir.IntType(32)(k)]) for k in range(WIDTH))
+        rows = [builder.load(place, align=4) for place in places]
+        for half in (8, 4, 2, 1):
+            lower = [k & ~half | (WIDTH if k & half else 0) for k in range(WIDTH)]
+            orders = lower, [k | half for k in lower]
+            rows = [
+                builder.fadd(*(_shuffle(builder, x, y, order) for order in orders))
+                for x, y in zip(rows[:half], rows[half:], strict=True)
+            ]
+        return rows[0]
+
+    return (Lanes(array.dtype)(array, types.intp), emit) if array.layout == "C" else None
 
 
 @intrinsic

@@ -8,6 +8,7 @@ from numba.extending import register_jitable
 from otpipe.transport.jit.lanes import (
     WIDTH,
     as_float32,
+    exponent,
     if_less,
     load,
     maximum,
@@ -34,6 +35,15 @@ def exp_above(x: Any, cut: float) -> Any:
     r = kept - whole * 0.6931471805599453
     series = 1 + r * (1 + r * (1 / 2 + r * (1 / 6 + r * (1 / 24 + r * (1 / 120 + r * (1 / 720))))))
     return if_less(-cut, x, series * power_of_two(whole), 0.0)
+
+
+@register_jitable
+def rough_log(x: Any) -> Any:
+    """log(x) to five decimals, for a positive float32 far from the ends of the range."""
+    whole = exponent(x * 1.4142135623730951)
+    rest = x * power_of_two(0.0 - whole)
+    z = (rest - 1.0) / (rest + 1.0)
+    return whole * 0.6931471805599453 + z * (2 + z * z * (2 / 3 + z * z * (2 / 5)))
 
 
 @register_jitable
