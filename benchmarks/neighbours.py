@@ -1,6 +1,6 @@
 """The search for 10 nearest neighbours, on one worker, beside what people do without it.
 
-All times are CPU time.
+Times are CPU time, unless they are said to be by the clock.
 
 python -m benchmarks.neighbours DATA [digits] [documents] [clouds] [--fashion FOLDER]
 """
@@ -8,24 +8,23 @@ python -m benchmarks.neighbours DATA [digits] [documents] [clouds] [--fashion FO
 import argparse
 import bisect
 import gzip
+import os
 import subprocess
 import tempfile
 import time
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import psutil
 from scipy.spatial.distance import cdist
 
 import otpipe
 from benchmarks.commands import OTPIPE
 from otpipe import Cloud
 
-K = 10
+K, REPEATS = 10, 5
 SAMPLED_QUERIES = 40  # of the peer's search
 
 
@@ -47,18 +46,25 @@ def digits(data: Path, folder: Path) -> None:
     np.save(folder / "collection.npy", collection)
     otpipe.neighbours(queries[:2], collection[:20], workers=1)  # compiles
     words = [folder / "queries.npy", "--against", folder / "collection.npy", "-k", K]
-    seconds = watched(command(*words, "-o", folder / "digits.zarr"))[1]
-    # The second takes out what a job costs however small it is. The first call compiles.
-    _, bare, sample = (
-        clocked(partial(otpipe.pairwise, queries[:rows], collection[:150], workers=1))[1]
-        for rows in (1, 1, 151)
-    )
-    each = (sample - bare) / 150**2
+    # Spread over both collections, since the later digits are by other writers.
+    rows, columns = queries[::5], collection[::40]
+    otpipe.pairwise(rows[:1], columns, workers=1)  # compiles
+    runs, pair_seconds = [], []
+    for _ in range(REPEATS):
+        runs.append(watched(command(*words, "-o", folder / "digits.zarr", "--overwrite")))
+        # The first takes out what a job costs however small it is.
+        bare, sample = (
+            clocked(partial(otpipe.pairwise, some, columns, workers=1))[1]
+            for some in (rows[:1], rows)
+        )
+        pair_seconds.append((sample - bare) / ((len(rows) - 1) * len(columns)))
+    each, (_, cpu, wall) = np.median(pair_seconds), np.median(runs, axis=0)
     all_pairs = each * len(queries) * len(collection)
     found = otpipe.open_results(folder / "digits.zarr")
     print(
-        f"digits, 1,000 against 9,000: {effort(found)}; {seconds:.1f} s in all; all pairs "
-        f"{all_pairs:,.0f} s at {1e3 * each:.3f} ms each; {all_pairs / seconds:.0f} x faster"
+        f"digits, 1,000 against 9,000: {effort(found)}; all pairs {all_pairs:,.0f} s at "
+        f"{1e3 * each:.3f} ms each; the search {wall:.1f} s by the clock, {all_pairs / wall:.0f} x "
+        f"faster, and {cpu:.1f} s of CPU, {all_pairs / cpu:.0f} x"
     )
 
 
@@ -136,7 +142,7 @@ def fashion(files: Path, folder: Path) -> None:
 
     test, train = (files / f"{part}-images-idx3-ubyte.gz" for part in ("t10k", "train"))
     out = folder / "fashion.zarr"
-    peak, seconds = watched(command(test, "--against", train, "-k", K, "-o", out))
+    peak, cpu, wall = watched(command(test, "--against", train, "-k", K, "-o", out))
     found = otpipe.open_results(out)
     queries, collection = (read_idx(path).reshape(-1, 784).astype("f4") for path in (test, train))
     plain, plain_seconds = clocked(
@@ -148,8 +154,9 @@ def fashion(files: Path, folder: Path) -> None:
         Ballots.of(*texts, index).accuracy(K) for index in (found["index"].values, plain)
     )
     print(
-        f"Fashion-MNIST: {effort(found)}; {seconds:.0f} s of CPU; {peak / 1e6:.0f} MB in the "
-        f"largest process; accuracy {ours:.2%}. Euclidean: {plain_seconds:.0f} s, {theirs:.2%}"
+        f"Fashion-MNIST: {effort(found)}; {wall:.0f} s by the clock and {cpu:.0f} s of CPU; "
+        f"{peak / 1e6:.0f} MB in the largest process; accuracy {ours:.2%}. "
+        f"Euclidean: {plain_seconds:.0f} s, {theirs:.2%}"
     )
 
 
@@ -157,19 +164,15 @@ def command(*words: object) -> list[str]:
     return list(map(str, (*OTPIPE, "neighbours", "--workers", 1, *words)))
 
 
-def watched(words: list[str]) -> tuple[int, float]:
-    """The peak bytes of any of a command's processes, and the CPU seconds of them all."""
-    peak, seconds = 0, {}
-    with psutil.Popen(words, stdout=subprocess.DEVNULL) as process:
-        while process.poll() is None:
-            with suppress(psutil.NoSuchProcess):
-                for each in (process, *process.children(recursive=True)):
-                    peak = max(peak, each.memory_info().rss)
-                    seconds[each.pid] = sum(each.cpu_times()[:2])
-            time.sleep(0.1)
+def watched(words: list[str]) -> tuple[int, float, float]:
+    """The peak bytes of any of a command's processes, their CPU seconds, and the clock's."""
+    started = time.perf_counter()
+    process = subprocess.Popen(words, stdout=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    process.returncode = os.waitstatus_to_exitcode(status)
     if process.returncode:
         raise subprocess.CalledProcessError(process.returncode, words)
-    return peak, sum(seconds.values())
+    return 1024 * usage.ru_maxrss, usage.ru_utime + usage.ru_stime, time.perf_counter() - started
 
 
 def clocked(work: Callable[[], Any]) -> Any:
