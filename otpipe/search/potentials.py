@@ -13,7 +13,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from otpipe.search.candidates import Held
-from otpipe.search.tables import SLACK, UNDERFLOW, Table, cap_in_units, in_units, line_minima
+from otpipe.search.tables import (
+    SLACK,
+    UNDERFLOW,
+    Table,
+    cap_in_units,
+    in_units,
+    line_minima,
+    out_of_units,
+)
 from otpipe.transport.arrays import Floats
 from otpipe.transport.costs import Cost
 from otpipe.transport.geometry import Grid
@@ -98,7 +106,7 @@ def levelled(library: Library, f: Floats) -> Floats:
     """Within the cap, or else with a mean of 0, since a common offset only adds round-off."""
     if library.cap < np.inf:
         return np.minimum(f, library.cap)
-    return f - (f * library.weights).sum()
+    return f - lowered_value(f, library.weights, 0.0)
 
 
 @kernel
@@ -109,8 +117,8 @@ def remember(library: Library, table: Table, f: Floats) -> int:
     f, g = levelled(library, f), np.empty(0)
     if library.columns.shape[1]:
         heights, cap = in_units(table, f), cap_in_units(table, library.cap)
-        g = line_minima(table, heights, cap)
-        f, g = heights[: len(f)] * table.unit, (g - UNDERFLOW) * table.unit
+        g = (line_minima(table, heights, cap).astype(np.float64) - UNDERFLOW) * table.unit
+        f = out_of_units(table, heights, len(f))
     return record(library, f, g)
 
 

@@ -19,6 +19,7 @@ from otpipe.search.tables import (
     Table,
     cap_in_units,
     in_units,
+    out_of_units,
     sampled_move,
     transform_twice,
 )
@@ -88,9 +89,9 @@ def probe(
     sweeps = round(sweeps * math.sqrt(min(max(len(a), _FEW_BINS), _MANY_BINS) / _FEW_BINS))
     cap = cap_in_units(table, library.cap)
     raised = swept(table.values, lines, a, b, f, g, cap, share * scale, stages, sweeps)
-    reached, f, g = _transformed(library, table, lines, b, raised[: len(a)] * table.unit)
+    reached, f, g = _transformed(library, table, lines, b, out_of_units(table, raised, len(a)))
     probes.done[row], probes.swept[row] = probes.done[row] + 1, True
-    probes.places[row] = remember(library, table, f[: len(a)] * table.unit)
+    probes.places[row] = remember(library, table, out_of_units(table, f, len(a)))
     return reached if reached > bound else bound
 
 

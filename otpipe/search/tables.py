@@ -98,6 +98,15 @@ def in_units(table: Table, f: Floats) -> np.ndarray:
 
 
 @kernel
+def out_of_units(table: Table, heights: Float32s, n: int) -> Floats:
+    """The way back from `in_units`, for the query's `n` bins."""
+    f = np.empty(n)
+    for i in range(n):
+        f[i] = heights[i] * table.unit
+    return f
+
+
+@kernel
 def cap_in_units(table: Table, cap: float) -> np.float32:
     return np.float32(min(cap / table.unit, LARGEST) if cap < np.inf else cap)
 
