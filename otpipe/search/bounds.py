@@ -37,6 +37,8 @@ _SAMPLE_MEASURES, _SAMPLE_POINTS = 64, 256  # plenty to find a centre and princi
 _MASS_ROUND_OFF = 2.0**-44  # of a pairwise sum of any length, and of the few products after it
 # Past this many costs the solver needs no matrix, and is quicker than making one.
 _MOST_COSTS = 2**22
+# With more, a probe's time goes to its transforms, and fewer sweeps save none.
+_MOST_BINS_FOR_BRIEF_ROUNDS = 256
 _CALL_SECONDS = 1e-4  # what a solve takes beyond its method
 WORKING_BYTES = LIBRARY_BYTES + 16 * _MOST_COSTS
 _NO_POINTS = queue.OwnPoints(np.empty((0, 0)), np.empty(0))
@@ -81,9 +83,9 @@ class Searchable:
 class QueryBounds:
     """The lower bounds from one query to every candidate, `values`, and the means to raise them."""
 
-    def __init__(self, collection: Searchable, query: Measure) -> None:
+    def __init__(self, collection: Searchable, query: Measure, k: int) -> None:
         self._collection, self._query = collection, query
-        self._support = query.weights.nonzero()[0]
+        self._support: Indices = query.weights.nonzero()[0]
         candidates, cost = collection.candidates, collection.geometry.cost
         penalty = collection.settings.mass_penalty
         # Where the candidates share their bins, one geometry serves them all.
@@ -96,12 +98,10 @@ class QueryBounds:
             first_frame(self._slices, self.values)
 
         rounds = self._rounds_that_pay(shared)
-        self._probes = Probes.none_yet(len(candidates), rounds)
-        places = collection.geometry.places[0] if query.points is None else query.points
-        if rounds != 0 and places is not None:
-            # Sweeps skip whole blocks of bins, so those that lie close together are numbered so.
-            order = tree_order(as_columns(places[self._support]), len(self._support))
-            self._support = self._support[order]
+        is_small = max(len(self._support), collection.usual_support) <= _MOST_BINS_FOR_BRIEF_ROUNDS
+        self._probes = Probes.none_yet(len(candidates), rounds, k if is_small else 0)
+        if rounds != 0:
+            self._support = self._in_compact_blocks(self._support)
         self._table, self._transform, self._own, bins = NO_TABLE, None, _NO_POINTS, 0
         if shared is None:
             if query.points is not None and _needs_no_embedding(cost):
@@ -149,6 +149,12 @@ class QueryBounds:
                     table = self._table_of(self._geometry(row))
                 given = self._probes, self._library, table, candidates.held
                 self.values[row] = probe(*given, row, self.values[row])
+
+    def _in_compact_blocks(self, bins: Indices) -> Indices:
+        """Sweeps skip blocks of 16 bins, and can skip more if each block's lie close together."""
+        points = self._query.points
+        places = self._collection.geometry.places[0] if points is None else points
+        return bins if places is None else bins[tree_order(as_columns(places[bins]), len(bins))]
 
     def _geometry(self, row: int) -> Geometry:
         return self._collection.geometry.between(self._query, self._collection.candidates[row])

@@ -29,8 +29,11 @@ from otpipe.transport.jit.lanes import WIDTH, store
 
 SECONDS_FOR_EACH_COST = 1.5e-9  # of the pair's matrix
 # Each round has its first eta in units of the pair's scale, its stages, and the sweeps of a stage.
-# The first round is brief, since it settles most pairs.
+# The first round is short, since it settles most pairs.
 _ROUNDS = ((2.5, 6, 3), (2.5, 7, 7), (2.5, 7, 14))
+# A candidate whose bound is already this share of the likely k-th cost first gets a brief round.
+# Its potential is too rough to keep.
+_BRIEF_ROUND, _NEARLY_OUT = (0.6, 2, 2), 0.85
 # With more bins, mass has further to go from bin to bin, and the sweeps grow with their root.
 _FEW_BINS, _MANY_BINS = 150, 600
 # In many dimensions all moves cost about the same, and this share of their slack is the scale.
@@ -41,18 +44,25 @@ _BLENDED = 4  # the mean of a few potentials is a better start than the best one
 
 
 class Probes(NamedTuple):
-    """For each candidate: its rounds `done`, whether any `swept`, and the place of its f, or -1."""
+    """For each candidate: its rounds `done`, whether any `swept`, and the place of its f, or -1.
+
+    Attributes:
+        rounds: The most that a candidate gets.
+        least: The k least bounds after a first round, whose greatest is about the k-th cost.
+            If it is empty, there are no brief rounds.
+    """
 
     done: np.ndarray
     swept: np.ndarray
     places: np.ndarray
     rounds: int
+    least: Floats
 
     @classmethod
-    def none_yet(cls, count: int, rounds: int | None) -> "Probes":
-        """With at most so many `rounds` for a candidate."""
-        most = len(_ROUNDS) if rounds is None else rounds
-        return cls(np.zeros(count, "i1"), np.zeros(count, bool), np.full(count, -1, "i2"), most)
+    def none_yet(cls, count: int, rounds: int | None, k: int = 0) -> "Probes":
+        """Without `rounds`, all are allowed. Brief rounds need `k`."""
+        states = np.zeros(count, "i1"), np.zeros(count, bool), np.full(count, -1, "i2")
+        return cls(*states, len(_ROUNDS) if rounds is None else rounds, np.full(k, np.inf))
 
 
 @inlined
@@ -85,14 +95,21 @@ def probe(
     if not 1e-30 < scale < 1e30:
         probes.done[row] = probes.rounds
         return bound
-    share, stages, sweeps = _ROUNDS[probes.done[row]]
+    is_new = len(probes.least) > 0 and not probes.swept[row]
+    is_brief = is_new and bound > _NEARLY_OUT * probes.least.max()
+    share, stages, sweeps = _BRIEF_ROUND if is_brief else _ROUNDS[probes.done[row]]
     sweeps = round(sweeps * math.sqrt(min(max(len(a), _FEW_BINS), _MANY_BINS) / _FEW_BINS))
     cap = cap_in_units(table, library.cap)
     raised = swept(table.values, lines, a, b, f, g, cap, share * scale, stages, sweeps)
     reached, f, g = _transformed(library, table, lines, b, out_of_units(table, raised, len(a)))
-    probes.done[row], probes.swept[row] = probes.done[row] + 1, True
-    probes.places[row] = remember(library, table, out_of_units(table, f, len(a)))
-    return reached if reached > bound else bound
+    bound, probes.swept[row] = reached if reached > bound else bound, True
+    if not is_brief:
+        probes.places[row] = remember(library, table, out_of_units(table, f, len(a)))
+        probes.done[row] += 1
+        if probes.done[row] == 1 and len(probes.least):
+            greatest = probes.least.argmax()
+            probes.least[greatest] = min(probes.least[greatest], bound)
+    return bound
 
 
 @kernel

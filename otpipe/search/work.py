@@ -54,7 +54,7 @@ class SearchWork:
     ) -> dict[str, Any]:
         settings, candidates = self.settings, collection.candidates
         measure = prepared(stored, settings)
-        bounds = QueryBounds(collection, measure)
+        bounds = QueryBounds(collection, measure, self.k)
         query = Query(self.k, bounds.values, candidates.contents, row if self.within else None)
         if seed is not None:
             seed.plant(query)
@@ -99,7 +99,7 @@ def warm_up(inputs: Inputs, announce: Callable[[str], None]) -> None:
     def search() -> None:
         candidates = Candidates(inputs.targets.head(1), settings, room=0)
         collection = Searchable(candidates, inputs.geometry, settings)
-        bounds = QueryBounds(collection, prepared(inputs.sources.read([0])[0], settings))
+        bounds = QueryBounds(collection, prepared(inputs.sources.read([0])[0], settings), k=1)
         Query(1, bounds.values, candidates.contents).run(bounds.in_turn, lambda *_: NO_PLAN)
 
     compile_once(search, announce)

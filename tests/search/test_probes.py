@@ -19,12 +19,13 @@ pytestmark = pytest.mark.slow
 seeds, sizes = st.integers(0, 2**32), st.integers(1, 70)
 
 
-def bounds_by_round(a, b, costs, penalty=None):
-    """A pair's bound after each round, from a cold start."""
+def bounds_by_round(a, b, costs, penalty=None, kth_cost=np.inf):
+    """A pair's bound before the first full round, and after each, from a cold start."""
     bins = np.arange(len(b), dtype=np.uint32)
     held = Held(np.array([0]), np.array([len(b)]), b, bins, np.empty((0, 0)), len(b))
     library = Library.empty(a, len(b), held, ground_cost("sqeuclidean"), penalty)
-    table, probes = table_of(costs.T.copy(), min(costs.min(), 0.0)), Probes.none_yet(1, None)
+    table, probes = table_of(costs.T.copy(), min(costs.min(), 0.0)), Probes.none_yet(1, None, 1)
+    probes.least[0] = kth_cost
     remember(library, table, np.zeros(len(a)))
     bound, bounds = -np.inf, {}
     while has_rounds_left(probes, 0, limit=0.0) and bound < np.inf:
@@ -61,7 +62,7 @@ def test_no_round_passes_the_cost(seed, n, m, skew, penalty):
     b *= 1 if penalty is None else random.uniform(0.2, 5)
     costs = cdist(random.random((n, 2)), random.random((m, 2))) ** random.choice([1, 2, 9])
     exact = exact_cost(a, b, costs, penalty)
-    assert max(bounds_by_round(a, b, costs, penalty)) <= exact + 1e-12
+    assert max(bounds_by_round(a, b, costs, penalty, random.choice([0, np.inf]))) <= exact + 1e-12
 
 
 @pytest.mark.parametrize("penalty", [None, 1.0])
@@ -77,3 +78,10 @@ def test_the_rounds_come_close_to_the_cost(n, dimension, cost, penalty):
     cold, first, *_, last = np.divide(bounds_by_round(a, b, costs, penalty), exact)
     assert first > max(cold, 0.75)
     assert 0.98 < last <= 1
+
+
+def test_a_candidate_that_is_nearly_ruled_out_first_gets_a_brief_round():
+    x, y = np.random.default_rng(0).random((2, 50, 2))
+    pair = np.full(50, 1 / 50), np.full(50, 1 / 50), cdist(x, y, "sqeuclidean")
+    cold, full, *_ = bounds_by_round(*pair)
+    assert cold < bounds_by_round(*pair, kth_cost=cold)[0] < full
