@@ -13,7 +13,6 @@ import subprocess
 import tempfile
 import time
 from collections.abc import Callable, Sequence
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -52,12 +51,7 @@ def digits(data: Path, folder: Path) -> None:
     runs, pair_seconds = [], []
     for _ in range(REPEATS):
         runs.append(watched(command(*words, "-o", folder / "digits.zarr", "--overwrite")))
-        # The first takes out what a job costs however small it is.
-        bare, sample = (
-            clocked(partial(otpipe.pairwise, some, columns, workers=1))[1]
-            for some in (rows[:1], rows)
-        )
-        pair_seconds.append((sample - bare) / ((len(rows) - 1) * len(columns)))
+        pair_seconds.append(float(otpipe.pairwise(rows, columns, workers=1).seconds.mean()))
     each, (_, cpu, wall) = np.median(pair_seconds), np.median(runs, axis=0)
     all_pairs = each * len(queries) * len(collection)
     found = otpipe.open_results(folder / "digits.zarr")

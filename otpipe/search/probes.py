@@ -1,7 +1,7 @@
 """A tighter lower bound for one pair, from a few Sinkhorn sweeps that start warm.
 
 Most candidates that the cheap bounds leave cost a tenth to a half more than the k-th neighbour.
-From the potentials of like candidates, a handful of sweeps shows that. The sweeps only suggest an
+From the potentials of like candidates, a few dozen sweeps show that. The sweeps only suggest an
 f, so they can be rough: its two c-transforms make the bound.
 """
 
