@@ -11,8 +11,9 @@ demo: $(VENV)/.installed
 	@$(BIN)/otpipe report out/demo.zarr -o out/demo.html
 
 # Three processes for two cores, since the tests of clusters mostly wait.
+# pytest's own tracebacks parse whole files, which can crash Python 3.11 and so hide the failure.
 test: $(VENV)/.installed-test
-	$(BIN)/python -m pytest --numprocesses 3 --dist worksteal
+	$(BIN)/python -m pytest --numprocesses 3 --dist worksteal --tb native
 
 # For everyday work: a slice of each layer, with no servers and fewer examples of each property.
 QUICK := tests/test_*.py tests/docs/test_links.py tests/install tests/job_files tests/storage \
