@@ -75,7 +75,7 @@ def has_rounds_left(probes: Probes, row: int, limit: float) -> bool:
 def probe(
     probes: Probes, library: Library, table: Table, held: Held, row: int, known: float
 ) -> float:
-    """Raise a candidate's `known` bound, or use up one of its rounds.
+    """Raise a candidate's `known` bound, or use up its brief round or one of the others.
 
     `table` is that of the shared bins, or the pair's own.
     """
