@@ -1,4 +1,4 @@
-"""Programs written for the release keep working. interface.json lists what it offered."""
+"""Programs written for a release keep working. Each interface-*.json lists what one offered."""
 
 import inspect
 import json
@@ -13,21 +13,24 @@ from otpipe.job_files.model import JobFile
 from otpipe.job_files.problems import _keys
 from tests.support import client, invoke  # noqa: F401
 
-RELEASED = json.loads(Path(__file__).with_name("interface.json").read_text())
+RELEASES = [json.loads(f.read_text()) for f in sorted(Path(__file__).parent.glob("interface-*"))]
 HISTOGRAMS = np.eye(4)[[0, 1, 3]]
 DISTANCES = np.array([[0, 1, 3], [1, 0, 2], [3, 2, 0]])
 
 
-def test_every_name_option_and_key_is_still_there():
-    assert set(RELEASED["names"]) <= set(otpipe.__all__)
-    for name, options in RELEASED["commands"].items():
+@pytest.mark.parametrize("released", RELEASES)
+def test_every_name_option_and_key_is_still_there(released):
+    assert set(released["names"]) <= set(otpipe.__all__)
+    for name, options in released["commands"].items():
         parameters = main.get_command(None, name).params
         offered = {text for each in parameters for text in each.opts + each.secondary_opts}
         assert set(options.split()) <= offered, name
-    assert set(RELEASED["job_file_keys"].split()) <= {".".join(key) for key in _keys(JobFile)}
+    assert set(released["job_file_keys"].split()) <= {".".join(key) for key in _keys(JobFile)}
 
 
-@pytest.mark.parametrize(("name", "released"), RELEASED["functions"].items())
+@pytest.mark.parametrize(
+    ("name", "released"), [item for each in RELEASES for item in each["functions"].items()]
+)
 def test_arguments_keep_their_places_and_defaults(name, released):
     parameters = inspect.signature(getattr(otpipe, name)).parameters
     positional = [key for key, p in parameters.items() if p.kind == p.POSITIONAL_OR_KEYWORD]
