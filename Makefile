@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 # uv installs in seconds, where there is one.
 INSTALL := $(if $(shell command -v uv),uv pip install --python $(BIN)/python,$(BIN)/python -m pip install)
 
-.PHONY: demo test quick lint
+.PHONY: demo test quick lint stub
 
 demo: $(VENV)/.installed
 	@$(BIN)/otpipe pairwise data/mnist -o out/demo.zarr
@@ -23,12 +23,16 @@ QUICK := tests/test_*.py tests/docs/test_links.py tests/install tests/job_files 
 	tests/studies/test_description.py tests/cli/test_status.py
 
 quick: $(VENV)/.installed-test
-	$(BIN)/python -m pytest -q -m "not slow" --hypothesis-profile quick $(QUICK)
+	$(BIN)/python -m pytest -q -m "not slow" --hypothesis-profile quick $(PYTEST_OPTIONS) $(QUICK)
 
 lint: $(VENV)/.installed-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# After a change to an option or to a public function's docstring.
+stub: $(VENV)/.installed-test
+	$(BIN)/python -m scripts.make_stub
 
 $(VENV)/pyvenv.cfg:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \

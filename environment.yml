@@ -17,7 +17,7 @@ dependencies:
   - numba>=0.61
   - numpy>=2.0
   - pandas>=2.2
-  - pillow>=11.0
+  - pillow>=11.3
   - psutil>=6.0
   - pydantic>=2.8
   - rich>=13.7

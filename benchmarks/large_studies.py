@@ -11,10 +11,10 @@ import multiprocessing
 import time
 from pathlib import Path
 
-from otpipe.studies.instances import Grids, Squares
-from otpipe.transport.dispatch import solve_pair
-from otpipe.transport.paper.table import ALGORITHMS
+from otpipe.jobs.study.instances import Grids, Squares
+from otpipe.transport.methods.paper.table import ALGORITHMS
 from otpipe.transport.settings import Settings
+from otpipe.transport.solve import solve_pair
 
 SQUARES = Squares(Grids(2, "cityblock", normalize=True), seed=0)
 EPS = 0.025

@@ -132,7 +132,7 @@ class PrefetchAndPrune:
 def fashion(files: Path, folder: Path) -> None:
     from sklearn.neighbors import NearestNeighbors
 
-    from otpipe.reports.search.voting import Ballots
+    from otpipe.jobs.neighbours.report.voting import Ballots
 
     test, train = (files / f"{part}-images-idx3-ubyte.gz" for part in ("t10k", "train"))
     out = folder / "fashion.zarr"

@@ -17,9 +17,9 @@ import numpy as np
 from benchmarks.footprint import footprint
 from otpipe.batch import preparation
 from otpipe.batch.watcher import Watcher
+from otpipe.jobs.pairwise.job import PairwiseJob
 from otpipe.measures.options import ReadOptions
 from otpipe.measures.store import MeasureStore
-from otpipe.pairs.job import PairwiseJob
 from otpipe.results.layout import CONVERGED
 from otpipe.results.store import KIND
 from otpipe.storage.claim import claim

@@ -77,13 +77,14 @@ def many_tiles(bench: Bench) -> None:
 
 
 def bare_solver(images: Path, share: int) -> float:
-    from otpipe.transport.dispatch import solve_pair, warm_up
     from otpipe.transport.geometry import Grid
+    from otpipe.transport.problem import Size
     from otpipe.transport.settings import Settings
+    from otpipe.transport.solve import solve_pair, warm_up
 
     digits = np.load(images)
     grid, settings, flat = Grid(digits.shape[1:]), Settings(), list(digits.reshape(len(digits), -1))
-    warm_up(grid, settings, *grid.sizes)
+    warm_up(Size.expected(grid, settings, *grid.sizes))
     for image in flat[1:30]:  # some kernels are loaded only when a pair needs them
         solve_pair(flat[0], image, grid, settings)
     pairs, started = share_of_pairs(len(flat), share), time.perf_counter()

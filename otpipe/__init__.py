@@ -9,11 +9,11 @@ from otpipe.errors import InputError, OtpipeError, RunError, TryAgain
 if TYPE_CHECKING:
     from otpipe.estimators.distances import DistanceTransformer as DistanceTransformer
     from otpipe.estimators.neighbours import NeighboursTransformer as NeighboursTransformer
-    from otpipe.pairs.api import pairwise
-    from otpipe.pairs.single import solve
+    from otpipe.jobs.neighbours.api import neighbors, neighbours
+    from otpipe.jobs.pairwise.api import pairwise
+    from otpipe.jobs.study.api import study
     from otpipe.results.dataset import open_results
-    from otpipe.search.api import neighbors, neighbours
-    from otpipe.studies.api import study
+    from otpipe.single.api import solve
     from otpipe.transport.cloud import Cloud
     from otpipe.transport.solution import Solution
 
@@ -39,13 +39,13 @@ _HOMES = {
     "Cloud": "otpipe.transport.cloud",
     "DistanceTransformer": "otpipe.estimators.distances",
     "NeighboursTransformer": "otpipe.estimators.neighbours",
-    "neighbors": "otpipe.search.api",
-    "neighbours": "otpipe.search.api",
+    "neighbors": "otpipe.jobs.neighbours.api",
+    "neighbours": "otpipe.jobs.neighbours.api",
     "Solution": "otpipe.transport.solution",
     "open_results": "otpipe.results.dataset",
-    "pairwise": "otpipe.pairs.api",
-    "solve": "otpipe.pairs.single",
-    "study": "otpipe.studies.api",
+    "pairwise": "otpipe.jobs.pairwise.api",
+    "solve": "otpipe.single.api",
+    "study": "otpipe.jobs.study.api",
 }
 
 

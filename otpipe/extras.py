@@ -12,7 +12,7 @@ from otpipe.errors import InputError
 EXTRAS = {
     "dashboard": ("bokeh",),
     "jobqueue": ("dask-jobqueue", "cryptography"),
-    "s3": ("s3fs",),
+    "s3": ("s3fs", "aiobotocore"),
     "excel": ("openpyxl",),
     "parquet": ("pyarrow",),
     "hdf5": ("h5py",),

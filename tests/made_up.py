@@ -4,7 +4,7 @@ import numpy as np
 
 from otpipe.batch import preparation
 from otpipe.batch.watcher import Watcher
-from otpipe.pairs.job import PairwiseJob
+from otpipe.jobs.pairwise.job import PairwiseJob
 from otpipe.results.layout import CONVERGED
 from otpipe.results.store import KIND
 from otpipe.storage.claim import claim

@@ -18,3 +18,13 @@ def test_the_conda_environment_has_the_requirements_of_the_package():
     listed = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
 
     assert listed == [*wanted, "pip", {"pip": ["--editable ."]}]
+
+
+def test_the_libraries_have_what_their_oldest_allowed_versions_must_have():
+    """`.ci/lowest` runs this at those versions."""
+    from botocore.session import get_session
+    from PIL import features
+
+    writing = get_session().get_service_model("s3").operation_model("PutObject").input_shape
+    assert {"IfMatch", "IfNoneMatch"} <= set(writing.members)
+    assert features.check("avif")

@@ -1,23 +1,27 @@
 """Imports point one way, as docs/architecture.md draws them."""
 
 import ast
+import re
 from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
+
+from otpipe.results.kinds import KIND_NAMES
 
 PACKAGE = Path(__file__).parents[1] / "otpipe"
 # A part may import from the layers below its own.
 LAYERS = [
     {"__init__", "__main__"},
     {"cli"},
-    {"job_files", "reports", "estimators"},
-    {"search"},
-    {"pairs", "studies"},
+    {"job_files", "estimators"},
+    {"jobs", "single"},
+    {"search", "reports"},
     {"batch"},
     {"results", "measures"},
     {"storage", "transport"},
-    {"extras", "resources"},
+    {"keywords"},
+    {"extras", "options", "resources"},
     {"errors", "_version"},
 ]
 DEPTH = {part: depth for depth, layer in enumerate(LAYERS) for part in layer}
@@ -77,3 +81,12 @@ def test_the_numerical_core_knows_nothing_of_clusters_or_stores(library):
     core = [module for module in MODULES if part_of(module) == "transport"]
     assert core
     assert [m for m in core if any(name.split(".")[0] == library for name in imports_of(m))] == []
+
+
+def test_no_code_outside_a_kind_of_job_knows_of_it():
+    for module, path in MODULES.items():
+        own = module.split(".")[2] if module.startswith("otpipe.jobs.") else None
+        imported = {name.split(".")[2] for name in imports_of(module) if "otpipe.jobs." in name}
+        if part_of(module) not in ("__init__", "estimators"):
+            assert imported <= {own, "collection"}, module
+        assert not re.search(rf'[=!]= "({"|".join(KIND_NAMES)})"', path.read_text()), module

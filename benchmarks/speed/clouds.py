@@ -17,6 +17,7 @@ from benchmarks.speed.timing import best_time, ours, warm_up
 from otpipe import Cloud
 from otpipe.transport.costs import ground_cost
 from otpipe.transport.geometry import Grid, Points
+from otpipe.transport.problem import Size
 from otpipe.transport.routing import route
 from otpipe.transport.settings import Settings
 
@@ -175,7 +176,12 @@ def _modelled(pair: Pair) -> float:
         geometry, a, b = Points.between(a.points, b.points, cost), a.weights, b.weights
     else:
         geometry = Grid(a.shape, cost)
-    return 1e3 * route(geometry, Settings(), np.count_nonzero(a), np.count_nonzero(b)).seconds
+    return (
+        1e3
+        * route(
+            Size.expected(geometry, Settings(), np.count_nonzero(a), np.count_nonzero(b))
+        ).seconds
+    )
 
 
 def _alone(*arguments: Any, **options: Any) -> tuple[float, float]:

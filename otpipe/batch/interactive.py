@@ -7,53 +7,64 @@ import os
 import shutil
 import tempfile
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Mapping
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import fields
-from difflib import get_close_matches
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from otpipe.batch.displays import Log, display, showing
 from otpipe.batch.job import Job
-from otpipe.batch.options import RunOptions
+from otpipe.batch.options import RunOptions, refuse_update
 from otpipe.batch.run import run_job
 from otpipe.batch.watcher import Watcher
-from otpipe.errors import InputError
+from otpipe.keywords import checked_keywords
+from otpipe.options import build
 
 if TYPE_CHECKING:
     import xarray
 
+    from otpipe.results.summary import Summary
+
 
 def dataset_of(
-    job_for: Callable[[str | os.PathLike[str]], Job],
+    function: str,
+    kind: type[Job],
+    given: Mapping[str, Any],
     out: str | os.PathLike[str] | None,
-    options: RunOptions,
-    progress: bool | None = None,
+    **fields: Any,
 ) -> xarray.Dataset:
-    """Run the job that `job_for` makes for `out`; without one, in a store kept until exit."""
-    job = job_for(_temporary_store() if out is None else out)
-    with _watching(progress) as watcher:
+    """Run a job for a public `function`; without `out`, in a store that is kept until exit.
+
+    `given` are the caller's keywords, and `fields` are the job's other fields.
+    """
+    given = checked_keywords(function, given, kind, RunOptions)
+    options = build(RunOptions, given)
+    job = build(kind, given, out=_temporary_store() if out is None else out, **fields)
+    refuse_update(job, options)
+    with _watching(options.progress) as watcher:
         summary = run_job(job, options, watcher, from_python=True).summary
-    if summary.converged < summary.total:
-        warnings.warn(
-            f"Of {summary.total:,} problems, {summary.not_converged:,} did not converge and "
-            f"{summary.failed:,} failed: see the array `status`. To solve those again, "
-            "call with the same `out` and a higher max_iter or max_seconds, or retry=True.",
-            RuntimeWarning,
-            stacklevel=3,
-        )
     from otpipe.results.dataset import open_results
 
-    return open_results(job.out)
+    dataset = open_results(job.out)
+    if summary.converged < summary.total:
+        warnings.warn(_shortfall(summary, dataset.attrs), RuntimeWarning, stacklevel=3)
+    return dataset
 
 
-def refuse_unknown(function: str, options: Iterable[str], *owners: type) -> None:
-    """Refuse a keyword argument that is a field of none of these dataclasses."""
-    known = [field.name for owner in owners for field in fields(owner)]
-    for name in sorted(set(options) - set(known)):
-        hint = "".join(f" Did you mean {near}?" for near in get_close_matches(name, known, n=1))
-        raise InputError(f"{function} has no option {name!r}.{hint}")
+def _shortfall(summary: Summary, attrs: Mapping[str, Any]) -> str:
+    cures = ["retry=True"] * bool(summary.failed)
+    if summary.not_converged:
+        is_limited = any(attrs.get("limits", {}).values())
+        cures.append(
+            "a higher max_iter or max_seconds"
+            if is_limited
+            else "a larger rtol or an eps, with update=True"
+        )
+    return (
+        f"Of {summary.total:,} problems, {summary.not_converged:,} did not converge and "
+        f"{summary.failed:,} failed: see the array `status`. To solve those again, "
+        f"call with the same `out` and {', and '.join(cures)}."
+    )
 
 
 def _temporary_store() -> Path:

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from otpipe.results.layout import CONVERGED, CORE, NOT_CONVERGED, PENDING, Variable, flags
+from otpipe.transport.methods.paper.table import TRACE_FIELDS, TRACE_LENGTH
 from otpipe.transport.names import PAPER_SOLVERS
-from otpipe.transport.paper.table import TRACE_FIELDS, TRACE_LENGTH
 from otpipe.transport.solution import Solution
 
 # Stores hold these codes, so a new solver goes last.

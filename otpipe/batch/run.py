@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 # Zarr and Dask are imported late, while the local workers are already starting.
 _WORKER_IMPORTS = (
     "otpipe.batch.task",
-    "otpipe.transport.dispatch",
+    "otpipe.transport.solve",
     "otpipe.transport.jit.preload",
     "zarr",
 )

@@ -8,7 +8,10 @@ from typing import Any
 
 from otpipe.errors import TryAgain
 
-_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+# Windows has no SIGHUP.
+_SIGNALS = [
+    getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)
+]
 _current: ContextVar["Stopper | None"] = ContextVar("stopper", default=None)
 
 
@@ -79,4 +82,7 @@ class Stopper:
     def _on_time_limit(self) -> None:
         self._cause = self._cause or "the time limit"
         if signal.SIGTERM in self._replaced and not self._deferred:
-            signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGTERM)
+            if hasattr(signal, "pthread_kill"):  # which also ends a system call that is waiting
+                signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGTERM)
+            else:
+                signal.raise_signal(signal.SIGTERM)

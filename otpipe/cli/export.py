@@ -4,8 +4,6 @@ from typing import Any
 
 import click
 
-from otpipe.errors import InputError
-
 
 @click.command()
 @click.argument("store_path", metavar="OUT.zarr")
@@ -37,7 +35,7 @@ from otpipe.errors import InputError
     type=click.Choice(["cells", "exponents", "slopes", "winners", "traces"]),
     help="Which table of a study.  [default: cells]",
 )
-def export(store_path: str, output: str, table: str | None, **options: Any) -> None:
+def export(store_path: str, output: str, **options: Any) -> None:
     """Write distances, or another array, for other tools to read.
 
     For the sqeuclidean cost, distance is the square root of cost (W2). In a CSV file, a list of
@@ -52,23 +50,13 @@ def export(store_path: str, output: str, table: str | None, **options: Any) -> N
     """
     from otpipe.results.export.request import Request
     from otpipe.results.store import ResultStore
+    from otpipe.results.survey import survey
     from otpipe.storage.location import Location
 
     request = Request(Location.of(output).path, **options)
     store = ResultStore.open(store_path)
-    request = request.suited_to(store)
-    is_study_table = store.kind == "study" and request.is_csv
-    if table and not is_study_table:
-        raise InputError("--table is for a study, written to a .csv file. Leave it out.")
-    summary = request.check(store)
-    if is_study_table:
-        from otpipe.studies.export import export_study
-
-        export_study(store, request.output, table or "cells")
-        written = f"the study's {table or 'cells'}"
-    else:
-        written = request.write(store)
-    click.echo(f"Wrote {written} to {output}")
+    click.echo(f"Wrote {store.kind.export(store, request)} to {output}")
+    summary = survey(store).summary
     of_all = f"of {summary.total:,} {store.unit}"
     if missing := summary.pending + summary.failed:
         click.echo(f"Warning: {missing:,} {of_all} have no result.", err=True)

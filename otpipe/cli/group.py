@@ -14,28 +14,21 @@ import click
 
 from otpipe._version import __version__
 from otpipe.cli.failing import explaining_errors
+from otpipe.cli.jobs import command_for
+from otpipe.results.kinds import KIND_NAMES, OTHER_SPELLINGS, kind_named
 
-# Each is the click command of that name in the module of that name.
-_COMMANDS = (
-    "pairwise",
-    "neighbours",
-    "solve",
-    "ingest",
-    "run",
-    "status",
-    "verify",
-    "export",
-    "report",
-)
-_OTHER_SPELLINGS = {"neighbors": "neighbours"}
+# Each is the click command of that name in the module of that name. Kinds of job add their own.
+_COMMANDS = ("solve", "ingest", "run", "status", "verify", "export", "report")
 
 
 class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(_COMMANDS)
+        return [name for name in KIND_NAMES if kind_named(name).command_help] + list(_COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        cmd_name = _OTHER_SPELLINGS.get(cmd_name, cmd_name)
+        cmd_name = OTHER_SPELLINGS.get(cmd_name, cmd_name)
+        if (kind := kind_named(cmd_name)).command_help:
+            return command_for(kind)
         if cmd_name not in _COMMANDS:
             return None
         command: click.Command = getattr(import_module(f"otpipe.cli.{cmd_name}"), cmd_name)

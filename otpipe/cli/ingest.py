@@ -4,17 +4,18 @@ from typing import Any
 
 import click
 
-from otpipe.cli.input_options import input_options
+from otpipe.cli.flags import flags
 from otpipe.measures.options import ReadOptions
+from otpipe.options import build
 
 
 @click.command()
 @click.argument("source", metavar="INPUT")
 @click.option("-o", "--output", required=True, metavar="MEASURES.zarr", help="The measure store.")
-@input_options
+@flags(ReadOptions)
 @click.option("--overwrite", is_flag=True, help="Replace the measure store that is there.")
 @click.option("--allow-empty", is_flag=True, help="Keep measures without mass, for --mass-penalty.")
-def ingest(source: str, output: str, read_options: ReadOptions, **given: Any) -> None:
+def ingest(source: str, output: str, overwrite: bool, allow_empty: bool, **given: Any) -> None:
     """Check a collection and store it, for many jobs to share.
 
     INPUT is a folder, a quoted glob, a table, or a file or Zarr store of arrays or clouds.
@@ -27,6 +28,14 @@ def ingest(source: str, output: str, read_options: ReadOptions, **given: Any) ->
     from otpipe.batch.displays import display, showing
     from otpipe.measures.ingest import ingest as store_measures
 
+    reading = build(ReadOptions, given)
     with showing(display()) as watcher:
-        store = store_measures(source, output, read_options, progress=watcher.progress, **given)
+        store = store_measures(
+            source,
+            output,
+            reading,
+            progress=watcher.progress,
+            overwrite=overwrite,
+            allow_empty=allow_empty,
+        )
     click.echo(f"{store.summary()}\nStored in {output}")

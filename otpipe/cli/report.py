@@ -44,16 +44,5 @@ def report(store_path: str, output: str, figures: Path | None, figure_format: st
         raise InputError(f"A report is a web page. End {output} in .html.")
     store = ResultStore.open(store_path)
     gallery = Gallery(figures and figures.expanduser(), figure_format)
-    if store.kind == "study":
-        from otpipe.reports.study.page import write_study_report
-
-        write_study_report(store, page, gallery)
-    elif store.kind == "neighbours":
-        from otpipe.reports.search.page import write_search_report
-
-        write_search_report(store, page, gallery)
-    else:
-        from otpipe.reports.pairwise.page import write_pairwise_report
-
-        write_pairwise_report(store, page, gallery)
+    store.kind.report(store, page, gallery)
     click.echo(f"Wrote {output}" + (f", and its plots to {figures}" if figures else ""))

@@ -5,20 +5,21 @@ from typing import Any
 
 import click
 
-from otpipe.batch.clusters.description import Cluster
-from otpipe.cli.cluster_options import cluster_options
-from otpipe.cli.running import execute, run_options
+from otpipe.batch.options import RunOptions, refuse_update
+from otpipe.cli.flags import flags
+from otpipe.cli.running import execute
+from otpipe.transport.settings import Settings
+
+_LIMITS = ("max_iter", "max_seconds")
 
 
 @click.command()
 @click.argument("path", metavar="JOB.toml", type=click.Path(dir_okay=False, path_type=Path))
 @click.option("-o", "--output", metavar="OUT.zarr", help="The result store.")
-@click.option("--max-iter", type=int, help="Give up on a problem after this many iterations.")
-@click.option("--max-seconds", type=float, help="Give up on a problem after this long.")
-@cluster_options
-@run_options
-def run(path: Path, output: str | None, cluster: Cluster, **options: Any) -> None:
-    """Run the pairwise job, the search or the study that a job file describes.
+@flags(Settings, only=_LIMITS)
+@flags(RunOptions)
+def run(path: Path, output: str | None, **options: Any) -> None:
+    """Run the job or the study that a job file describes.
 
     Paths in the file are relative to the file. An option given here replaces the file's. Run the
     same command again to carry on after a stop.
@@ -37,7 +38,8 @@ def run(path: Path, output: str | None, cluster: Cluster, **options: Any) -> Non
     """
     from otpipe.job_files.reading import read_job_file
 
-    given = {name: v for name, v in options.items() if v is not None and v is not False}
-    limits = {name: given.pop(name) for name in ("max_iter", "max_seconds") if name in given}
+    limits = {name: limit for name in _LIMITS if (limit := options.pop(name)) is not None}
     file = read_job_file(path)
-    execute(file.job(output, **limits), file.run_options(cluster, **given))
+    job, running = file.job(output, **limits), file.run_options(options)
+    refuse_update(job, running)
+    execute(job, running)

@@ -6,59 +6,19 @@ import atexit
 import gc
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
+from typing import TYPE_CHECKING, NoReturn
 
-import click
-
-from otpipe.batch.options import RunOptions, parse_duration
+from otpipe.batch.options import RunOptions
 from otpipe.cli.failing import explaining_errors
-from otpipe.errors import InputError
 
 if TYPE_CHECKING:
     from otpipe.batch.job import Job
     from otpipe.batch.watcher import Watcher
 
-Command = TypeVar("Command", bound=Callable[..., Any])
-
 SOME_UNCONVERGED = 3
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000  # a few megabytes
-
-
-class _Duration(click.ParamType):
-    name = "duration"
-
-    def convert(self, value: Any, param: Any, ctx: click.Context | None) -> float:
-        try:
-            return parse_duration(value)
-        except InputError as error:
-            self.fail(str(error), param, ctx)
-
-
-_RUN_OPTIONS = (
-    click.option("--overwrite", is_flag=True, help="Replace the result store; never any other."),
-    click.option(
-        "--update",
-        is_flag=True,
-        help="Follow a changed collection, --rtol or --eps, keeping every result that still holds.",
-    ),
-    click.option("--retry", is_flag=True, help="Solve the failed and unconverged pairs again."),
-    click.option(
-        "--time-limit",
-        type=_Duration(),
-        help="Stop with status 75 after this long: seconds, 15m, 1h30m or 1:30:00.",
-    ),
-    click.option(
-        "--dry-run", is_flag=True, help="Only estimate the core-hours, memory and store size."
-    ),
-)
-
-
-def run_options(command: Command) -> Command:
-    for option in reversed(_RUN_OPTIONS):
-        command = option(command)
-    return command
 
 
 def execute(job: Job, options: RunOptions) -> NoReturn:
@@ -94,7 +54,8 @@ def _run(job: Job, options: RunOptions, watcher: Watcher) -> tuple[list[str], in
     from otpipe.results.status import outcome_of
     from otpipe.results.store import ResultStore
 
-    outcome = outcome_of(ResultStore.open(job.out), found, MOST_FAILURES_SHOWN)
+    store = ResultStore.open(job.out)
+    outcome = outcome_of(store, found, MOST_FAILURES_SHOWN) | {"is_limited": store.is_limited}
     status = 0 if outcome["converged"] == outcome["total"] else SOME_UNCONVERGED
     return outcome_lines(outcome, time.monotonic() - started, str(job.out)), status
 

@@ -2,16 +2,15 @@
 
 import json
 import math
-from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 import click
 
-from otpipe.cli.input_options import pair_input_options
-from otpipe.cli.solver_options import cost_options, solver_options
+from otpipe.cli.flags import flags
 from otpipe.errors import InputError
-from otpipe.measures.options import ReadOptions
+from otpipe.options import build
+from otpipe.single.options import PairOptions
 from otpipe.transport.names import NAMED_COSTS
 from otpipe.transport.settings import Settings
 
@@ -22,9 +21,7 @@ _SHOWN = ("cost", "lower_bound", "distance", "converged", "moved_mass", "solver"
 @click.command()
 @click.argument("a")
 @click.argument("b")
-@cost_options
-@solver_options(without=["trace"])
-@pair_input_options
+@flags(PairOptions, without=["trace"])
 @click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
 @click.option(
     "--plot",
@@ -32,16 +29,7 @@ _SHOWN = ("cost", "lower_bound", "distance", "converged", "moved_mass", "solver"
     metavar="FILE",
     help="Draw the two measures and where the mass goes, as PNG, SVG or PDF.",
 )
-def solve(
-    a: str,
-    b: str,
-    cost: str,
-    settings: Settings,
-    read_options: ReadOptions,
-    as_json: bool,
-    plot: Path | None,
-    **of_cost: Any,
-) -> None:
+def solve(a: str, b: str, as_json: bool, plot: Path | None, **given: Any) -> None:
     """Compare two files, and print a proven bracket on the cost.
 
     Each of A and B holds one measure: an image, a volume, a histogram or a cloud of points.
@@ -54,6 +42,8 @@ def solve(
     from otpipe.measures.pair import read_pair
     from otpipe.transport import api
 
+    options = build(PairOptions, given)
+    cost, settings = options.cost, options.settings
     if cost not in NAMED_COSTS and not Path(cost).expanduser().exists():
         raise InputError(
             f"Unknown cost {cost!r}. Choose from {', '.join(NAMED_COSTS)}, or give a file that "
@@ -63,14 +53,15 @@ def solve(
         from otpipe.reports import moves
 
         moves.check_path(plot)
-    solving = {field.name: getattr(settings, field.name) for field in fields(settings)}
-    allow_empty = solving.get("mass_penalty") is not None
+    allow_empty = settings.mass_penalty is not None
     ground = cost if cost in NAMED_COSTS else Path(cost)
-    pair = read_pair(a, b, ground, read_options, allow_empty=allow_empty)
+    pair = read_pair(a, b, ground, options.reading, allow_empty=allow_empty)
     click.echo(f"Read {pair.summary}", err=True)
-    solution = api.solve(pair.a, pair.b, pair.cost, spacing=pair.spacing, **of_cost, **solving)
+    solution = api.solve_measures(
+        pair.a, pair.b, pair.cost, settings, pair.spacing, options.power, options.period
+    )
     result = {name: getattr(solution, name) for name in _SHOWN}
-    click.echo(_as_json(result) if as_json else _as_text(result, allow_empty))
+    click.echo(_as_json(result) if as_json else _as_text(result, settings))
     if plot:
         moves.draw(pair, solution, (Path(a).name, Path(b).name), plot)
     if not solution.converged:
@@ -85,14 +76,18 @@ def _as_json(result: dict[str, Any]) -> str:
     return json.dumps(finite, indent=2)
 
 
-def _as_text(result: dict[str, Any], masses_kept: bool) -> str:
+def _as_text(result: dict[str, Any], settings: Settings) -> str:
     """With all their digits, since a rounded bound would be none."""
-    verdict = "yes" if result["converged"] else "no: raise --max-iter or --max-seconds"
+    from otpipe.cli.wording import BEYOND_REACH
+
+    is_limited = settings.max_iter or settings.max_seconds
+    cure = "raise --max-iter or --max-seconds" if is_limited else BEYOND_REACH
+    verdict = "yes" if result["converged"] else f"no: {cure}"
     lines = {
         "cost": result["cost"],
         "lower bound": result["lower_bound"],
         "distance": result["distance"],
-        **({"moved mass": result["moved_mass"]} if masses_kept else {}),
+        **({"moved mass": result["moved_mass"]} if settings.mass_penalty else {}),
         "converged": verdict,
     }
     return "\n".join(f"{name:12} {value}" for name, value in lines.items())

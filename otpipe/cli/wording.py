@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from otpipe.batch.estimate import Estimate
 
 MOST_FAILURES_SHOWN = 10
+BEYOND_REACH = "the solver can prove no more. Ask for less, with a larger --rtol or with --eps."
 
 
 def status_lines(facts: Mapping[str, Any]) -> list[str]:
@@ -32,8 +33,12 @@ def outcome_lines(facts: Mapping[str, Any], seconds: float, place: str) -> list[
     lines += _failures(facts)
     if facts["not_converged"]:
         lines.append(f"The {facts['unit']} that did not converge keep valid brackets.")
-    if facts["converged"] < facts["total"]:
-        lines.append("To solve those again, raise --max-iter or --max-seconds, or add --retry.")
+    if facts["not_converged"] and facts["is_limited"]:
+        lines.append("To solve those again, raise --max-iter or --max-seconds.")
+    elif facts["not_converged"]:
+        lines.append(f"No limit stopped them: {BEYOND_REACH}")
+    if facts["failed"]:
+        lines.append("To solve those that failed again, add --retry.")
     return lines
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from otpipe.errors import InputError
 from otpipe.estimators.base import MeasureTransformer, as_collection, sample_count
-from otpipe.pairs.api import pairwise
+from otpipe.jobs.pairwise.api import pairwise
 
 
 class DistanceTransformer(MeasureTransformer):

@@ -7,8 +7,8 @@ from scipy import sparse
 
 from otpipe.errors import InputError
 from otpipe.estimators.base import MeasureTransformer, as_collection
+from otpipe.jobs.neighbours.api import neighbours
 from otpipe.results.export.graph import sparse_graph
-from otpipe.search.api import neighbours
 from otpipe.transport.settings import whole_number
 
 

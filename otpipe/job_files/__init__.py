@@ -1,1 +1,1 @@
-"""Job files: a pairwise job, a search or a study, and where it runs, in TOML."""
+"""Job files: a job of any kind, and where it runs, in TOML."""

@@ -1,44 +1,20 @@
 """The keys of a job file. Each is the command line's option of that name."""
 
+from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import Path
-from typing import Annotated, Any, Self, TypeAlias
+from functools import partial
+from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, Field, ValidationInfo, model_validator
+from pydantic import AfterValidator, ValidationInfo, model_validator
 
 from otpipe.batch.clusters.description import Cluster
 from otpipe.batch.job import Job
 from otpipe.batch.options import RunOptions, parse_duration
 from otpipe.errors import InputError
-from otpipe.job_files.paths import Input, Place, beside_job_file
-from otpipe.job_files.tables import table_of
-from otpipe.measures.options import PATH_OPTIONS, ReadOptions
-from otpipe.pairs.job import PairwiseJob
-from otpipe.search.job import DEFAULT_K, NeighboursJob
-from otpipe.studies.description import PATH_FIELDS, Study
-from otpipe.studies.job import StudyJob
-from otpipe.transport.names import NAMED_COSTS
-from otpipe.transport.settings import Settings
-
-# `Any` leaves a value to its dataclass, which takes more forms: 1e6, "28x28" or [28, 28].
-_Solving: Any = table_of(Settings, {"max_iter": Any}, without=["mirror_map"])
-_Reading: Any = table_of(
-    ReadOptions, {"shape": Any, "resize": Any, "spacing": Any} | dict.fromkeys(PATH_OPTIONS, Place)
-)
-_Studying: Any = table_of(Study, {"max_iter": Any} | dict.fromkeys(PATH_FIELDS, Input))
-_Running: Any = table_of(
-    RunOptions,
-    {"time_limit": Annotated[Any, AfterValidator(parse_duration)]},
-    without=["client", "cluster"],
-)
-
-
-def _cost(text: str, info: ValidationInfo) -> str:
-    if text in NAMED_COSTS:
-        return text
-    if not Path(path := beside_job_file(text, info)).exists():
-        raise ValueError(f"{text!r} is not one of {', '.join(NAMED_COSTS)}, and {path} is no file")
-    return path
+from otpipe.job_files.paths import Place, beside_job_file
+from otpipe.job_files.sections import Section, section_of
+from otpipe.options import JOB_FILE, build, options_of, refuse_conflicts
+from otpipe.results.kinds import KIND_NAMES, Kind, kind_named
 
 
 def _cluster(cluster: Cluster, info: ValidationInfo) -> Cluster:
@@ -50,65 +26,49 @@ def _cluster(cluster: Cluster, info: ValidationInfo) -> Cluster:
     return replace(cluster, jobqueue=queue)
 
 
-class _Comparing(_Reading, _Solving):
-    input: Input
-    against: Input | None = None
-    against_labels: Place | None = None
-    cost: Annotated[str, AfterValidator(_cost)] = NAMED_COSTS[0]
-    power: float | None = None
-    period: Any = None
-    tile: int | None = None
-
-    def comparison(self, kind: type, out: str, limits: dict[str, float]) -> Job:
-        settings, reading = self.gather(Settings, **limits), self.gather(ReadOptions)
-        return self.gather(kind, source=self.input, out=out, settings=settings, reading=reading)
+def _job(kind: Kind, section: Section, out: str = "", **limits: float) -> Job:
+    refuse_conflicts(kind.job, section.given())
+    job: Job = build(kind.job, section.given() | limits, out=out)
+    return job
 
 
-class PairwiseTable(_Comparing):
-    pairs: Place | None = None
-
-    def job(self, out: str, **limits: float) -> Job:
-        if self.against is not None and self.pairs is not None:
-            raise InputError("Give against or pairs, not both.")
-        return self.comparison(PairwiseJob, out, limits)
+def _makes_a_job(kind: Kind, section: Section) -> Section:
+    _job(kind, section)
+    return section
 
 
-class NeighboursTable(_Comparing):
-    k: int = DEFAULT_K
-
-    def job(self, out: str, **limits: float) -> Job:
-        return self.comparison(NeighboursJob, out, limits)
+def _section_for(kind: Kind) -> Any:
+    section = section_of(kind.name, list(options_of(kind.job, JOB_FILE).values()))
+    return Annotated[section, AfterValidator(partial(_makes_a_job, kind))] | None
 
 
-class StudyTable(_Studying):
-    def job(self, out: str, **limits: float) -> Job:
-        return StudyJob(self.gather(Study, **limits), out)
+_Keys: Any = section_of(
+    "Keys",
+    [
+        each
+        for name, each in options_of(RunOptions, JOB_FILE).items()
+        if name not in options_of(Cluster)
+    ],
+    time_limit=(Annotated[Any, AfterValidator(parse_duration)], None),
+    output=(Place | None, None),
+    **{name: (_section_for(kind_named(name)), None) for name in KIND_NAMES},
+    cluster=(Annotated[Cluster, AfterValidator(_cluster)], Cluster()),
+)
 
 
-JobTable: TypeAlias = PairwiseTable | NeighboursTable | StudyTable
-
-
-def _makes_a_job(table: JobTable) -> JobTable:
-    table.job(out="")
-    return table
-
-
-class JobFile(_Running):
-    output: Place | None = None
-    pairwise: Annotated[PairwiseTable, AfterValidator(_makes_a_job)] | None = None
-    neighbours: Annotated[NeighboursTable, AfterValidator(_makes_a_job)] | None = None
-    study: Annotated[StudyTable, AfterValidator(_makes_a_job)] | None = None
-    cluster: Annotated[Cluster, AfterValidator(_cluster)] = Field(default_factory=Cluster)
+class JobFile(_Keys):
+    """At the top, the output and how to run. Then a section for the job, and one for a cluster."""
 
     @property
-    def _tables(self) -> list[JobTable]:
-        return [table for table in (self.pairwise, self.neighbours, self.study) if table]
+    def _kinds(self) -> list[Kind]:
+        return [kind_named(name) for name in KIND_NAMES if getattr(self, name)]
 
     @model_validator(mode="after")
     def _has_one_job(self) -> Self:
-        if len(self._tables) != 1:
+        if len(self._kinds) != 1:
+            first, *others, last = (f"[{name}]" for name in KIND_NAMES)
             raise ValueError(
-                "It needs either a [pairwise] table or a [study] table, or else [neighbours]"
+                f"It needs either a {first} table or a {last} table, or else {' or '.join(others)}"
             )
         return self
 
@@ -117,11 +77,12 @@ class JobFile(_Running):
         out = self.output if output is None else output
         if out is None:
             raise InputError('Put output = "OUT.zarr" at the top of the job file, or give -o.')
-        return self._tables[0].job(out, **limits)
+        (kind,) = self._kinds
+        return _job(kind, getattr(self, kind.name), out, **limits)
 
-    def run_options(self, cluster: Cluster, **others: Any) -> RunOptions:
-        """The file's options, but for those that are given here."""
-        options = self.gather(RunOptions, cluster=self.cluster.overridden_by(cluster), **others)
-        if options.update and self.study:
-            raise InputError("A study cannot be updated. Without --update, it resumes or grows.")
-        return options
+    def run_options(self, flags: Mapping[str, Any]) -> RunOptions:
+        """The file's options, but for those that the command line's `flags` give."""
+        declared = options_of(RunOptions)
+        given = {name: value for name, value in flags.items() if value != declared[name].default}
+        cluster = self.cluster.overridden_by(build(Cluster, given))
+        return build(RunOptions, self.given() | given, cluster=cluster)

@@ -11,14 +11,16 @@ from otpipe.errors import InputError
 from otpipe.job_files.model import JobFile
 from otpipe.job_files.problems import describe
 from otpipe.measures.tables.text import read_text
+from otpipe.results.kinds import OTHER_SPELLINGS
 
 
 def read_job_file(path: Path) -> JobFile:
     # By way of JSON, where strict validation still takes a table for a dataclass.
     # An unquoted 01:30:00 is a time of day to TOML; as text it is the duration that was meant.
     tables = _parse(path)
-    if "neighbors" in tables and "neighbours" not in tables:
-        tables["neighbours"] = tables.pop("neighbors")
+    for spelling, name in OTHER_SPELLINGS.items():
+        if spelling in tables and name not in tables:
+            tables[name] = tables.pop(spelling)
     document = json.dumps(tables, default=str)
     try:
         return JobFile.model_validate_json(document, context={"folder": path.resolve().parent})

@@ -11,8 +11,8 @@ from otpipe.measures.options import format_shape
 from otpipe.measures.store import MeasureStore
 from otpipe.transport.batches import Packed
 from otpipe.transport.costs import Cost, Given, ground_cost
-from otpipe.transport.dispatch import check_fits
 from otpipe.transport.geometry import Geometry, Grid, Matrix, Points, geometry_between
+from otpipe.transport.problem import Size
 from otpipe.transport.settings import Settings
 
 
@@ -66,10 +66,11 @@ class PairGeometry:
         points = np.ones((1, self._dimension))
         return Points.between(points, 2 * points, self.cost)
 
-    def check_fits(self, settings: Settings) -> None:
-        """Refuse the job if its largest pair cannot fit in memory."""
+    def largest(self, settings: Settings) -> Size:
+        """The size of the largest pair."""
         sources, targets = self._stores
-        check_fits(self.example(), settings, sources.largest_support, targets.largest_support)
+        supports = sources.largest_support, targets.largest_support
+        return Size.expected(self.example(), settings, *supports)
 
     def pack(self, measures: Sequence[Measure], side: int) -> Packed | None:
         """Some sources (side 0) or targets for compiled code; None if each pair has a matrix."""

@@ -9,6 +9,7 @@ from dataclasses import dataclass, fields
 from typing import Any, ClassVar
 
 from otpipe.errors import InputError
+from otpipe.options import INPUTS, PathKind, option
 
 LAYOUTS = ("colour", "volumes", "points", "samples", "grids")
 PATH_OPTIONS = ("labels", "coordinates")
@@ -19,28 +20,90 @@ _OTHER_SPELLINGS = {"color": "colour", "histograms": "grids"}
 class ReadOptions:
     """See docs/inputs.md. Sizes and lists may be given as text: `shape="28x28"`."""
 
-    limit: int | None = None
-    shape: tuple[int, ...] | None = None
-    resize: tuple[int, ...] | None = None
-    spacing: tuple[float, ...] | None = None
-    invert: bool = False
-    layout: str | None = None
-    key: str | None = None
-    header: bool | None = None
-    label_column: str | None = None
-    labels: Any = None
-    coordinates: Any = None
-    skip_invalid: bool = False
-    name_column: Any = None
-    weight_column: str | None = None
-    columns: Any = None
-    transpose: bool = False
-    totals: bool | None = None
-    encoding: str | None = None
-    missing_as_zero: bool = False
-    channel: int | None = None
-    use_positions: bool = False
-    as_clouds: bool = False
+    limit: int | None = option("Take only the first N measures.", metavar="N", decides=INPUTS)
+    shape: tuple[int, ...] | None = option(
+        "Fold each flat row of values into this grid, such as 28x28.",
+        metavar="HxW",
+        many_forms=True,
+        decides=INPUTS,
+    )
+    resize: tuple[int, ...] | None = option(
+        "Bring every grid to this size, keeping its mass.",
+        metavar="HxW",
+        many_forms=True,
+        decides=INPUTS,
+    )
+    spacing: tuple[float, ...] | None = option(
+        "The distance between pixels, after any resizing: one number, or one for each axis.",
+        metavar="DYxDX",
+        many_forms=True,
+        decides=INPUTS,
+    )
+    invert: bool = option(
+        "Dark is mass, as with ink on white paper.", default=False, decides=INPUTS
+    )
+    layout: str | None = option(
+        "What each measure's array is, where its shape does not tell: colour, volumes, points, "
+        "samples or grids.",
+        metavar="NAME",
+        decides=INPUTS,
+    )
+    key: str | None = option(
+        "The array or sheet to read, in a file that has several.", metavar="NAME", decides=INPUTS
+    )
+    header: bool | None = option(
+        "Whether a table has a header, where its fields do not tell.", decides=INPUTS
+    )
+    label_column: str | None = option(
+        "The column of a table that holds the labels.", metavar="HEADING|first|last", decides=INPUTS
+    )
+    labels: Any = option(
+        "Labels: a CSV file of name and label, or one for each measure in a CSV, .npy or IDX file "
+        "or in a sequence.",
+        path=PathKind.FILE,
+        decides=INPUTS,
+    )
+    coordinates: Any = option(
+        "A row of coordinates for each bin of the histograms.", path=PathKind.FILE, decides=INPUTS
+    )
+    skip_invalid: bool = option(
+        "Leave out invalid measures, and record why.", default=False, decides=INPUTS
+    )
+    name_column: Any = option(
+        "The column that names each measure, or says which cloud a point is in.",
+        metavar="HEADING",
+        decides=INPUTS,
+    )
+    weight_column: str | None = option(
+        "The column of the points' weights.", metavar="HEADING", decides=INPUTS
+    )
+    columns: Any = option(
+        "The columns that are bins or coordinates: a list, a range or a pattern.",
+        metavar="A,B|A:Z|A*",
+        decides=INPUTS,
+    )
+    transpose: bool = option(
+        "Each column is a measure, and not each row.", default=False, decides=INPUTS
+    )
+    totals: bool | None = option(
+        "Whether rows and columns called Total or All are summaries, to be left out.",
+        decides=INPUTS,
+    )
+    encoding: str | None = option(
+        "The encoding of a text file that is not Unicode.", metavar="NAME", decides=INPUTS
+    )
+    missing_as_zero: bool = option(
+        "Read blank, NaN and masked values as no mass.", default=False, decides=INPUTS
+    )
+    channel: int | None = option("Only this channel or band, from 0.", metavar="N", decides=INPUTS)
+    use_positions: bool = option(
+        "Place the bins as the file does: by its voxel size, coordinates or header.",
+        default=False,
+        decides=INPUTS,
+    )
+    as_clouds: bool = option(
+        "Compare grids as clouds, so that their shapes may differ.", default=False, decides=INPUTS
+    )
 
     # Whether a table's columns are read as the first release read them, for a store it began.
     first_release: ClassVar[bool] = False

@@ -14,7 +14,7 @@ from otpipe.results.survey import Survey, failures
 _MOST_PROBLEMS = 50
 
 
-def description(store: ResultStore, sources: Collection) -> str:
+def description(store: ResultStore, sources: Collection, opening: str = "") -> str:
     settings, count = store.attrs["settings"], store.layout.shape[0]
     if store.layout.dims == ("pair",):
         job = f"A list of {count:,} pairs of measures"
@@ -22,8 +22,6 @@ def description(store: ResultStore, sources: Collection) -> str:
         job = f"{count:,} against {target_count(store):,} measures"
     else:
         job = f"{count:,} measures"
-    if store.kind == "neighbours":
-        job = f"The {settings['k']:,} nearest for {job}"
     form = "" if sources.measures is None else f", each {sources.measures.form}"
     options = "".join(
         f", {name.replace('_', ' ')} {' x '.join(f'{each:g}' for each in np.ravel(settings[name]))}"
@@ -32,7 +30,8 @@ def description(store: ResultStore, sources: Collection) -> str:
     )
     accuracy = next(f"{n} {settings[n]:g}" for n in ("rtol", "eps", "eta") if settings.get(n))
     return (
-        f"{job}{form}. Cost {settings['cost']}{options}, solver {settings['solver']}, {accuracy}. "
+        f"{opening}{job}{form}. "
+        f"Cost {settings['cost']}{options}, solver {settings['solver']}, {accuracy}. "
         f"Distance is {store.attrs['distance']}."
     )
 

@@ -5,6 +5,8 @@ import os
 import uuid
 from dataclasses import replace
 from functools import partial
+from importlib import import_module
+from threading import Lock, current_thread
 
 import dask.array
 import numpy as np
@@ -20,6 +22,17 @@ from otpipe.storage.location import Location
 # A Dask chunk spans several tiles, or a large matrix would make a graph of millions of tasks.
 _CELLS_IN_A_CHUNK, _TILES_IN_A_CHUNK = 2**22, 256
 _BOOKKEEPING = ("layout", "vectors", "coordinates")
+
+
+def _forget_threads() -> None:
+    """A forked child has Dask's pools without their threads, and would wait for them for ever."""
+    threaded = import_module("dask.threaded")
+    vars(threaded).update(default_pool=None, pools_lock=Lock(), main_thread=current_thread())
+    threaded.pools.clear()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_forget_threads)
 
 
 def open_results(path: str | os.PathLike[str] | Location) -> xarray.Dataset:
@@ -40,21 +53,8 @@ def open_results(path: str | os.PathLike[str] | Location) -> xarray.Dataset:
         {name: _coordinate(store, name) for name in store.coordinate_names},
         {key: value for key, value in store.attrs.items() if key not in _BOOKKEEPING},
     )
-    return _with_names(dataset) if store.kind == "neighbours" else dataset
-
-
-def _with_names(dataset: xarray.Dataset) -> xarray.Dataset:
-    index = dataset["index"].variable
-    index = index.copy(data=dask.array.where(np.isnan(dataset["cost"].data), -1, index.data))
-    added = {"index": index}
-    for name, coordinate in (("name", "target"), ("label", "target_label")):
-        if coordinate in dataset.coords:
-            texts = np.append(dataset[coordinate].values.astype(object), "")
-            values = index.data.map_blocks(
-                partial(np.take, texts), name=f"{name}-{uuid.uuid4().hex}", meta=texts[None, :0]
-            )
-            added[name] = xarray.Variable(index.dims, values)
-    return dataset.drop_dims("target").assign(added)
+    finished: xarray.Dataset = store.kind.finish_dataset(store, dataset)
+    return finished
 
 
 def _coordinate(store: ResultStore, name: str) -> xarray.Variable:

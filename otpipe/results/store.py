@@ -10,13 +10,13 @@ import numpy as np
 
 from otpipe.errors import InputError, RunError
 from otpipe.results.contents import digest
+from otpipe.results.kinds import Kind, kind_named
 from otpipe.results.layout import STATUS, Layout
 from otpipe.results.tiles import Tiles
 from otpipe.storage import stores
 from otpipe.storage.location import Location
 
 KIND = "results"
-_UNITS = {"pairwise": "pairs", "neighbours": "queries"}
 # Zarr readers must refuse an array whose metadata has a field that they do not know.
 CLOSED = "otpipe_is_changing_this_store"
 # Copies of the vectors of a closed store, by digest. No Zarr reader looks inside an array.
@@ -63,13 +63,18 @@ class ResultStore:
         return Tiles(self.location, self.layout)
 
     @property
-    def kind(self) -> str:
-        return str(self.attrs["settings"]["kind"])
+    def kind(self) -> Kind:
+        return kind_named(self.attrs["settings"]["kind"])
 
     @property
     def unit(self) -> str:
         """What the cells are called."""
-        return _UNITS.get(self.kind, "cells")
+        return self.kind.unit
+
+    @property
+    def is_limited(self) -> bool:
+        """Whether a limit, such as max_iter, may have stopped a cell short of its accuracy."""
+        return any(self.attrs.get("limits", {}).values())
 
     @property
     def coordinate_names(self) -> list[str]:
@@ -117,7 +122,7 @@ class ResultStore:
             )
 
     def inputs(self, role: str) -> Location | None:
-        """The measure store of the "source" or "target" of a pairwise job."""
+        """The measure store of the "source" or "target" of a job on collections."""
         path = self.attrs.get("measures", {}).get(role)
         if path is None:
             return None
@@ -132,7 +137,7 @@ class ResultStore:
 
     @cached_property
     def _namers(self) -> list[tuple[str, str, np.ndarray]]:
-        names = ("source", "target") if self.kind == "pairwise" else self.layout.dims
+        names = self.kind.named_by or self.layout.dims
         return [(n, self.attrs["vectors"][n]["dim"], self.coordinate(n)) for n in names]
 
 

@@ -1,1 +1,1 @@
-"""Nearest neighbours with proof: lower bounds rule out most pairs, and the rest are solved."""
+"""Finding the nearest measures to one query, while solving as few pairs as possible."""

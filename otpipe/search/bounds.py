@@ -9,38 +9,45 @@ import numpy as np
 from otpipe.errors import OtpipeError
 from otpipe.measures.geometry import PairGeometry
 from otpipe.measures.measure import Measure
-from otpipe.search import queue
 from otpipe.search.candidates import Candidates
-from otpipe.search.potentials import (
-    LIBRARY_BYTES,
-    Library,
+from otpipe.search.query import Standing
+from otpipe.transport.arrays import Floats, Indices
+from otpipe.transport.bounds import queue
+from otpipe.transport.bounds.potentials import (
+    POTENTIALS_BYTES,
+    KnownPotentials,
     grid_transform,
     levelled,
     record,
     remember,
 )
-from otpipe.search.probes import SECONDS_FOR_EACH_COST, Probes, probe
-from otpipe.search.query import Standing
-from otpipe.search.slices import NO_SLICES, Frames, Summaries, Summariser, can_slice, first_frame
-from otpipe.search.tables import NO_TABLE, Table, table_between, table_of
-from otpipe.transport.arrays import Floats, Indices
-from otpipe.transport.cells.ordering import tree_order
+from otpipe.transport.bounds.probes import SECONDS_FOR_EACH_COST, Probes, probe
+from otpipe.transport.bounds.slices import (
+    NO_SLICES,
+    Frames,
+    Summaries,
+    Summariser,
+    can_slice,
+    first_frame,
+)
+from otpipe.transport.bounds.tables import NO_TABLE, CostTable, table_between, table_of
 from otpipe.transport.costs import Cost
-from otpipe.transport.dispatch import route_of
 from otpipe.transport.formulas import as_columns, chosen_columns
 from otpipe.transport.geometry import Geometry, Grid, Matrix
-from otpipe.transport.routing import Method
+from otpipe.transport.methods.cells.ordering import tree_order
+from otpipe.transport.problem import Size
+from otpipe.transport.proof.allowances import MASS_SUM
+from otpipe.transport.routing import SMALL, route
 from otpipe.transport.settings import Settings
 from otpipe.transport.solution import Solution
 
 _SAMPLE_MEASURES, _SAMPLE_POINTS = 64, 256  # plenty to find a centre and principal axes
-_MASS_ROUND_OFF = 2.0**-44  # of a pairwise sum of any length, and of the few products after it
 # Past this many costs the solver needs no matrix, and is quicker than making one.
 _MOST_COSTS = 2**22
 # With more, a probe's time goes to its transforms, and fewer sweeps save none.
 _MOST_BINS_FOR_BRIEF_ROUNDS = 256
 _CALL_SECONDS = 1e-4  # what a solve takes beyond its method
-WORKING_BYTES = LIBRARY_BYTES + 16 * _MOST_COSTS
+WORKING_BYTES = POTENTIALS_BYTES + 16 * _MOST_COSTS
 _NO_POINTS = queue.OwnPoints(np.empty((0, 0)), np.empty(0))
 
 
@@ -112,7 +119,7 @@ class QueryBounds:
         elif isinstance(shared, Grid) and shared.separable and len(shared.long_axes) > 1:
             self._transform, bins = grid_transform(shared, query.weights), shared.sizes[1]
         weights = query.weights[self._support]
-        self._library = Library.empty(weights, bins, candidates.held, cost, penalty)
+        self._potentials = KnownPotentials.empty(weights, bins, candidates.in_memory, cost, penalty)
         self._keep(np.zeros(query.weights.size))  # each bin gets its mass from the nearest
 
     @property
@@ -126,17 +133,24 @@ class QueryBounds:
 
     def _keep(self, f: Floats) -> None:
         """Keep a potential on the query's bins, to bound the other candidates with."""
-        library, f = self._library, f.ravel()[self._support]
+        potentials, f = self._potentials, f.ravel()[self._support]
         if self._transform is None:
-            remember(library, self._table, f)
-        elif library.filled[0] < len(library.rows) and np.abs(f).max(initial=0) < 1e300:
-            f = levelled(library, f)
-            record(library, f, self._transform(f))
+            remember(potentials, self._table, f)
+        elif potentials.filled[0] < len(potentials.rows) and np.abs(f).max(initial=0) < 1e300:
+            f = levelled(potentials, f)
+            record(potentials, f, self._transform(f))
 
     def in_turn(self, rows: Indices, standing: Callable[[], Standing]) -> Iterator[int]:
         """Those of `rows` that no bound keeps out of the list, the least bound first."""
         candidates, heap = self._collection.candidates, queue.heap_of(rows, self.values)
-        means = self._slices, self._library, self._probes, self._table, self._own, candidates.held
+        means = (
+            self._slices,
+            self._potentials,
+            self._probes,
+            self._table,
+            self._own,
+            candidates.in_memory,
+        )
         need = queue.SOLVE
         while need != queue.NOTHING_LEFT:
             due, need = queue.advance(heap, *means, *standing())
@@ -147,7 +161,7 @@ class QueryBounds:
                 row = heap.rows[0]
                 with self._collection.naming(row):
                     table = self._table_of(self._geometry(row))
-                given = self._probes, self._library, table, candidates.held
+                given = self._probes, self._potentials, table, candidates.in_memory
                 self.values[row] = probe(*given, row, self.values[row])
 
     def _in_compact_blocks(self, bins: Indices) -> Indices:
@@ -159,7 +173,7 @@ class QueryBounds:
     def _geometry(self, row: int) -> Geometry:
         return self._collection.geometry.between(self._query, self._collection.candidates[row])
 
-    def _table_of(self, geometry: Geometry) -> Table:
+    def _table_of(self, geometry: Geometry) -> CostTable:
         if isinstance(geometry, Matrix):
             costs = np.ascontiguousarray(geometry.dense(self._support, None).T)
             return table_of(costs, _least_cost(geometry.cost, geometry))
@@ -167,7 +181,7 @@ class QueryBounds:
         return table_between(chosen_columns(points.x, self._support), points.y, points.formula)
 
     def _affords_table(self, shared: Geometry | None) -> bool:
-        lines = shared.sizes[1] if shared else self._collection.candidates.held.longest
+        lines = shared.sizes[1] if shared else self._collection.candidates.in_memory.longest
         entries = len(self._support) * lines
         return entries > 0 and (entries <= _MOST_COSTS or isinstance(shared, Matrix))
 
@@ -176,11 +190,12 @@ class QueryBounds:
         collection, n, m = self._collection, len(self._support), self._collection.usual_support
         if not self._affords_table(shared):
             return 0
-        route = route_of(shared or collection.geometry.example(), collection.settings, n, m)
-        if _CALL_SECONDS + route.seconds < SECONDS_FOR_EACH_COST * n * m:
+        geometry = shared or collection.geometry.example()
+        method, seconds, _ = route(Size.expected(geometry, collection.settings, n, m))
+        if _CALL_SECONDS + seconds < SECONDS_FOR_EACH_COST * n * m:
             return 0
         # The small simplex starts with sweeps of its own, and ends sooner than more rounds would.
-        return 2 if route.method is Method.SMALL else None
+        return 2 if method is SMALL else None
 
 
 def _least_cost(cost: Cost, geometry: Geometry | None) -> float:
@@ -196,8 +211,8 @@ def _needs_no_embedding(cost: Cost) -> bool:
 def _floor(query: Measure, masses: Floats, least: float, penalty: float | None) -> Floats:
     """The bounds if every move had the `least` cost."""
     if penalty is None or least == -math.inf:
-        return np.full(len(masses), least * (1 - math.copysign(_MASS_ROUND_OFF, least)))
+        return np.full(len(masses), least * (1 - math.copysign(MASS_SUM, least)))
     least, mass = min(least, 2 * penalty), query.weights.sum()
     bounds = penalty * np.abs(masses - mass) + least * np.minimum(masses, mass)
-    bounds -= _MASS_ROUND_OFF * (penalty + abs(least)) * (masses + mass)
+    bounds -= MASS_SUM * (penalty + abs(least)) * (masses + mass)
     return np.maximum(bounds, 0) if least >= 0 else bounds

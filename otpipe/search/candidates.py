@@ -2,15 +2,15 @@
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
 from otpipe.measures.measure import Measure
 from otpipe.measures.store import MeasureStore
-from otpipe.transport.arrays import Floats, Indices
-from otpipe.transport.dispatch import weights_for
+from otpipe.transport.arrays import Indices
+from otpipe.transport.bounds.collection import MeasuresInMemory
 from otpipe.transport.settings import Settings
+from otpipe.transport.weights import weights_for
 
 _VALUES_AT_ONCE = 2**20  # few enough to read without raising the peak memory
 _MOST_FETCHED = 15  # each may take a read of its own, and only the nearest are likely to matter
@@ -25,20 +25,6 @@ def prepared(measure: Measure, settings: Settings) -> Measure:
     return Measure(weights_for(measure.weights, settings), measure.points)
 
 
-class Held(NamedTuple):
-    """Measure j lies at `starts[j]:stops[j]` of `weights`, and of `bins` or `points`.
-
-    It starts at -1 if it is not in memory. None has more than `longest` bins with mass.
-    """
-
-    starts: Indices
-    stops: Indices
-    weights: Floats
-    bins: np.ndarray
-    points: Floats
-    longest: int
-
-
 class Candidates:
     """If `room` bytes cannot hold every measure, the others are read when they are needed.
 
@@ -50,7 +36,7 @@ class Candidates:
         self.store, self._settings, self._used = store, settings, 0
         fitting = max(room // _entry_bytes(store), store.largest_support)
         capacity = min(int(store.supports.sum()), fitting)
-        self.held = Held(
+        self.in_memory = MeasuresInMemory(
             np.full(len(store), -1),
             np.full(len(store), -1),
             np.empty(capacity),
@@ -66,34 +52,38 @@ class Candidates:
 
     def __getitem__(self, row: int) -> Measure:
         """A copy, which stays as it is when others are read."""
-        held = self.held
-        if held.starts[row] < 0:
+        measures = self.in_memory
+        if measures.starts[row] < 0:
             self.fetch(np.array([row]))
-        span = slice(held.starts[row], held.stops[row])
+        span = slice(measures.starts[row], measures.stops[row])
         if self.store.shape is not None:
             weights = np.zeros(math.prod(self.store.shape))
-            weights[held.bins[span]] = held.weights[span]
+            weights[measures.bins[span]] = measures.weights[span]
             return Measure(weights)
         if span.start == span.stop:  # a point without mass stands in for an empty cloud
-            return Measure(np.zeros(1), np.ones((1, held.points.shape[1])))
-        return Measure(held.weights[span].copy(), held.points[span].copy())
+            return Measure(np.zeros(1), np.ones((1, measures.points.shape[1])))
+        return Measure(measures.weights[span].copy(), measures.points[span].copy())
 
     def load(self) -> Iterator[Measure]:
         """Read and yield every measure, and keep those that fit."""
-        held, supports = self.held, self.store.supports
-        size = math.prod(self.store.shape or (held.longest, held.points.shape[1]))
+        measures, supports = self.in_memory, self.store.supports
+        size = math.prod(self.store.shape or (measures.longest, measures.points.shape[1]))
         step = max(1, _VALUES_AT_ONCE // max(size, 1))
         for start in range(0, len(self), step):
             for row, stored in enumerate(self.store.read(slice(start, start + step)), start):
                 measure = prepared(stored, self._settings)
                 self.masses[row] = measure.weights.sum()
-                if self._used + supports[row] <= len(held.weights):
+                if self._used + supports[row] <= len(measures.weights):
                     self._keep(row, measure)
                 yield measure
 
     def fetch(self, rows: Indices) -> None:
         """Read the first of `rows` and a few of the next, if need be in place of all others."""
-        starts, supports, capacity = self.held.starts, self.store.supports, len(self.held.weights)
+        starts, supports, capacity = (
+            self.in_memory.starts,
+            self.store.supports,
+            len(self.in_memory.weights),
+        )
         rows = rows[:_MOST_FETCHED]
         rows = rows[np.cumsum(supports[rows]) <= capacity]
         if self._used + supports[rows[starts[rows] < 0]].sum() > capacity:
@@ -103,14 +93,14 @@ class Candidates:
             self._keep(row, prepared(stored, self._settings))
 
     def _keep(self, row: int, measure: Measure) -> None:
-        held, bins = self.held, measure.weights.nonzero()[0]
+        measures, bins = self.in_memory, measure.weights.nonzero()[0]
         span = slice(self._used, self._used + len(bins))
-        held.weights[span] = measure.weights[bins]
+        measures.weights[span] = measure.weights[bins]
         if measure.points is None:
-            held.bins[span] = bins
+            measures.bins[span] = bins
         else:
-            held.points[span] = measure.points[bins]
-        held.starts[row], held.stops[row], self._used = span.start, span.stop, span.stop
+            measures.points[span] = measure.points[bins]
+        measures.starts[row], measures.stops[row], self._used = span.start, span.stop, span.stop
 
 
 def _entry_bytes(store: MeasureStore) -> int:

@@ -13,7 +13,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from otpipe.transport.arrays import Floats, Indices
-from otpipe.transport.certificate import FalseBracket
+from otpipe.transport.proof.certificate import FalseBracket
 
 
 class Bracket(NamedTuple):

@@ -1,8 +1,7 @@
-"""`otpipe.solve`: one pair of measures in, one certified bracket out."""
+"""Two measures as plain arrays or clouds: checking them, and making their geometry."""
 
 import os
 import sys
-from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, lru_cache
 from typing import Any
@@ -13,94 +12,33 @@ from otpipe.errors import InputError
 from otpipe.transport.arrays import Floats, as_floats
 from otpipe.transport.cloud import Cloud
 from otpipe.transport.costs import Cost, ground_cost
-from otpipe.transport.dispatch import check_fits, solve_pair, weights_for
 from otpipe.transport.geometry import Geometry, Grid, Matrix, geometry_between
+from otpipe.transport.jit.interrupts import interruptible
+from otpipe.transport.problem import Size
+from otpipe.transport.routing import check_fits
 from otpipe.transport.settings import Settings
 from otpipe.transport.solution import Solution
-from otpipe.transport.weights import count
+from otpipe.transport.solve import solve_pair
+from otpipe.transport.weights import bins_taking_part, weights_for
 
 # A loop over small pairs would spend a tenth of its time making these again.
 _plain_grid = lru_cache(maxsize=4)(Grid)
-_known_settings = lru_cache(maxsize=4, typed=True)(Settings)
 _plain_cost = lru_cache(maxsize=8)(ground_cost)
 # A pair of fewer bins fits in any memory, and one of many is worth several threads.
 _FEW_BINS, _MANY_BINS = 2048, 10_000
 
 
-def solve(
+@interruptible
+def solve_measures(
     a: ArrayLike | Cloud,
     b: ArrayLike | Cloud,
-    cost: str | ArrayLike | Callable[[Floats, Floats], ArrayLike] = "sqeuclidean",
-    solver: str = "auto",
-    *,
-    rtol: float | None = None,
-    eps: float | None = None,
-    eta: float | None = None,
-    tol: float | None = None,
-    max_iter: int | None = None,
-    max_seconds: float | None = None,
-    spacing: ArrayLike | None = None,
+    cost: Any,
+    settings: Settings,
+    spacing: Any = None,
     power: float | None = None,
     period: Any = None,
-    mass_penalty: float | None = None,
-    trace: bool = False,
-    seed: int = 0,
-    step_scale: float = 1.0,
-    mirror_map: Any = None,
 ) -> Solution:
-    """Bracket min <C, P> over the plans P >= 0 whose marginals are `a` and `b`.
-
-    Both measures are scaled to mass 1, unless there is a `mass_penalty`. The result satisfies
-    `lower_bound <= exact <= cost` up to float64 round-off, whether or not it converged. Give at
-    most one of `rtol`, `eps` and `eta`.
-
-    Args:
-        a: A `Cloud`, a grid of 1 to 3 axes or, with a cost matrix, the weights of its rows.
-        b: Likewise. Two grids must have one shape.
-        cost: "sqeuclidean", "cityblock", "euclidean", "cosine" or "great-circle"; an
-            `(a.size, b.size)` matrix, in which `inf` forbids a move; or a function that makes
-            that matrix from the two arrays of points.
-        solver: "auto", "exact", "sinkhorn", "greenkhorn", "apdagd", "apdamd",
-            "accelerated-sinkhorn", "aam" or "sag".
-        rtol: Converged when `cost - lower_bound <= rtol * lower_bound`. The default is 0.01.
-        eps: Converged when `cost <= exact + eps`.
-        eta: A fixed regularisation.
-        tol: With `eta`, the l1 marginal error to reach before rounding. The default is 1e-6.
-        max_iter: Stop after this many of the solver's iterations.
-        max_seconds: Stop after about this long.
-        spacing: The distance between pixels: one number, or one for each axis.
-        power: With "euclidean", raises the distance to this power, which is at least 1.
-        period: The length after which the axes wrap round: one number, or one for each axis,
-            with 0 for an axis that does not.
-        mass_penalty: Keep the masses as they are, and pay this for each unit that is left
-            unmoved on either side.
-        trace: Record the convergence of one of the paper's solvers.
-        seed: Seeds the rows that "sag" draws.
-        step_scale: Multiplies the step of "accelerated-sinkhorn".
-        mirror_map: The mirror map of "apdamd", in place of the paper's.
-
-    Raises:
-        InputError: A `ValueError` that names the bad argument and the cure, or says that no
-            plan is allowed.
-
-    Example:
-        >>> solve([1, 0, 0], [0, 0, 1]).cost
-        4.0
-    """
-    settings = _settings(
-        solver,
-        rtol,
-        eps,
-        eta,
-        tol,
-        max_iter,
-        max_seconds,
-        trace,
-        seed,
-        step_scale,
-        mirror_map,
-        mass_penalty,
-    )
+    """`otpipe.solve` for plain arrays and clouds. Its solution shares no array with its caller."""
     a, b = _measure(a, "a", settings), _measure(b, "b", settings)
     if isinstance(cost, str) or callable(cost):
         ground = (
@@ -115,17 +53,10 @@ def solve(
     a, b = weights_for(_weights(a), settings, "a"), weights_for(_weights(b), settings, "b")
     threads = 1
     if a.size + b.size > _FEW_BINS:
-        check_fits(geometry, settings, count(a), count(b))
+        check_fits(Size.expected(geometry, settings, *bins_taking_part(a, b, False, False, 0.0)))
         threads = _threads() if a.size + b.size > _MANY_BINS else 1
     solution = solve_pair(a, b, geometry, settings, threads=threads)
     return solution if solution._shapes == shapes else replace(solution, _shapes=shapes)
-
-
-def _settings(*options: Any) -> Settings:
-    try:
-        return _known_settings(*options)
-    except TypeError:  # One of them cannot be hashed.
-        return Settings(*options)
 
 
 @cache
@@ -165,7 +96,9 @@ def _geometry(a: Floats | Cloud, b: Floats | Cloud, cost: Cost, spacing: Any) ->
     elif spacing is not None and isinstance(a, Cloud) and isinstance(b, Cloud):
         raise InputError("spacing belongs to grids. Scale the points of the clouds instead.")
     x, y = (
-        each.points if isinstance(each, Cloud) else Grid(each.shape, spacing=spacing).places[0]
+        each.points.copy()
+        if isinstance(each, Cloud)
+        else Grid(each.shape, spacing=spacing).places[0]
         for each in (a, b)
     )
     if not (len(x) and len(y)):  # A cloud without points suits any dimension.
@@ -184,8 +117,15 @@ def _matrix(a: Floats | Cloud, b: Floats | Cloud, cost: ArrayLike, **others: Any
     for name, value in others.items():
         if value is not None:
             raise InputError(f"{name} belongs to the named costs. Scale the cost matrix instead.")
-    places = (a.points, b.points) if isinstance(a, Cloud) and isinstance(b, Cloud) else None
-    matrix, sizes = Matrix.checked(cost, places=places), (_weights(a).size, _weights(b).size)
+    places = (
+        (a.points.copy(), b.points.copy())
+        if isinstance(a, Cloud) and isinstance(b, Cloud)
+        else None
+    )
+    matrix, sizes = (
+        Matrix.checked(cost, places=places, is_borrowed=True),
+        (_weights(a).size, _weights(b).size),
+    )
     if matrix.sizes != sizes:
         cure = "Transpose it." if matrix.sizes == sizes[::-1] else "Give one of that shape."
         raise InputError(

@@ -1,6 +1,5 @@
 """Many small pairs in one compiled call, since Python would take longer than solving them."""
 
-import bisect
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -8,16 +7,18 @@ from typing import NamedTuple
 import numpy as np
 from numba.extending import register_jitable
 
-from otpipe.transport import shortcut
 from otpipe.transport.arrays import Floats, Indices
-from otpipe.transport.certificate import Tolerance, sparse_bounds
 from otpipe.transport.formulas import as_columns
 from otpipe.transport.geometry import Geometry
 from otpipe.transport.jit.decorators import inlined, kernel
-from otpipe.transport.line import staircase
-from otpipe.transport.routing import SMALL_BINS, is_line, line_axis, suits_grid_method
+from otpipe.transport.methods import small
+from otpipe.transport.methods.line import is_line, line_axis
+from otpipe.transport.methods.line.method import staircase
+from otpipe.transport.methods.small.pairs import MODERATE, bracket, costs_of, is_solved
+from otpipe.transport.problem import Size
+from otpipe.transport.proof.certificate import Tolerance, sparse_bounds
+from otpipe.transport.routing import LINE, SMALL, route
 from otpipe.transport.settings import Settings
-from otpipe.transport.small.pairs import MODERATE, bracket, costs_of, is_optimal
 from otpipe.transport.support import keeps_common_mass
 
 COST, LOWER_BOUND, MOVED_MASS = range(3)
@@ -49,7 +50,7 @@ class Packed(NamedTuple):
         """`places` are each measure's points. If `is_shared`, those are the geometry's own bins."""
         sorts = is_line(geometry)
         chosen = [np.flatnonzero(each) for each in weights]
-        chosen = [each if sorts or each.size < SMALL_BINS else each[:0] for each in chosen]
+        chosen = [each if sorts or each.size < small.MOST_BINS else each[:0] for each in chosen]
         if places is not None and sorts:
             along = (x[k, line_axis(geometry)] for k, x in zip(chosen, places, strict=True))
             chosen = [k[np.argsort(x, kind="stable")] for k, x in zip(chosen, along, strict=True)]
@@ -65,16 +66,16 @@ class Packed(NamedTuple):
         return cls(starts, masses, np.arange(masses.size), as_columns(points))
 
 
-def suits(geometry: Geometry, settings: Settings, fewest_bins: int) -> bool:
-    """Whether `solve_all` may take some pairs, if the smallest has this many bins."""
-    is_small = fewest_bins <= _most_bins(geometry, settings)
-    return shortcut.takes(settings) and (is_small or _sorts(geometry, settings))
+def suits(size: Size) -> bool:
+    """Whether `solve_all` takes pairs of this size."""
+    return route(size).method in (LINE, SMALL)
 
 
-def warm_up(geometry: Geometry, settings: Settings) -> None:
-    """Compile or load what `solve_all` needs."""
-    nothing = Packed.of([np.zeros(1)], None, geometry)
-    solve_all(nothing, nothing, np.empty((0, 2), np.int64), geometry, settings)
+def warm_up(size: Size) -> None:
+    """Compile or load what `solve_all` needs, if it takes such pairs."""
+    if suits(size):
+        nothing = Packed.of([np.zeros(1)], None, size.geometry)
+        solve_all(nothing, nothing, np.empty((0, 2), np.int64), size.geometry, size.settings)
 
 
 def solve_all(
@@ -88,7 +89,8 @@ def solve_all(
     x, y, formula = costs_of(geometry)
     is_shared = not sources.points.size
     x, y = (x, y) if is_shared else (sources.points, targets.points)
-    if _sorts(geometry, settings):
+    least = Size(geometry, settings, 1, 1)
+    if route(least).method is LINE:
         line = x[line_axis(geometry)], y[line_axis(geometry)], float(geometry.cost.root)
         _solve_lines(sources, targets, pairs, *line, settings.tolerance, results)
     else:
@@ -96,20 +98,9 @@ def solve_all(
             is_shared and keeps_common_mass(geometry),
             settings.mass_penalty or math.inf,
         )
-        rules = is_net, penalty, _most_bins(geometry, settings), settings.tolerance
+        rules = is_net, penalty, small.most_bins(least), settings.tolerance
         _solve_small(sources, targets, pairs, x, y, formula, *rules, results)
     return results
-
-
-def _most_bins(geometry: Geometry, settings: Settings) -> int:
-    def is_too_many(bins: int) -> bool:
-        return suits_grid_method(geometry, settings, bins * bins // 4)
-
-    return bisect.bisect(range(1, SMALL_BINS + 1), False, key=is_too_many)
-
-
-def _sorts(geometry: Geometry, settings: Settings) -> bool:
-    return settings.mass_penalty is None and is_line(geometry)
 
 
 @kernel
@@ -169,5 +160,5 @@ def _record(
     bounds: tuple[float, float, float, float], tolerance: Tolerance, results: Floats, k: int
 ) -> None:
     cost, lower_bound, round_off, moved = bounds
-    if is_optimal(tolerance, cost, lower_bound, round_off):
+    if is_solved(tolerance, cost, lower_bound, round_off):
         results[COST, k], results[LOWER_BOUND, k], results[MOVED_MASS, k] = cost, lower_bound, moved

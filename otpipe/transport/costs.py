@@ -6,6 +6,7 @@ A new cost is a subclass of `Cost` here, listed in `_NAMED` and in `names.NAMED_
 
 import math
 import numbers
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
@@ -232,6 +233,7 @@ def _checked_power(power: Any) -> float:
 def _checked_period(period: Any) -> tuple[float, ...] | None:
     if period is None:
         return None
+    period = _parsed_period(period)
     given = np.atleast_1d(np.asarray(period, object)).tolist()
     lengths = as_floats([0 if each in (None, math.inf) else each for each in given], "period")
     if lengths.ndim != 1 or not lengths.size or not (lengths >= 0).all():
@@ -240,3 +242,15 @@ def _checked_period(period: Any) -> tuple[float, ...] | None:
             f"not wrap round; got {period!r}."
         )
     return tuple(lengths.tolist()) if lengths.any() else None
+
+
+def _parsed_period(period: Any) -> Any:
+    """The numbers in a text such as "24" or "360x0". Anything else is left as it is."""
+    if not isinstance(period, str):
+        return period
+    try:
+        return tuple(map(float, re.split("[xX,]", period)))
+    except ValueError:
+        raise InputError(
+            f"period must be a number, or one for each axis such as 360x0, not {period!r}."
+        ) from None

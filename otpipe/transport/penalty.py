@@ -8,50 +8,52 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from otpipe.transport.arrays import Floats, Moves
-from otpipe.transport.certificate import ROUND_OFF, Dual, Plan, Potentials
 from otpipe.transport.geometry import Matrix
-from otpipe.transport.progress import Progress
+from otpipe.transport.proof.allowances import SAME_TOTAL
+from otpipe.transport.proof.certificate import Potentials
+from otpipe.transport.proof.progress import Progress
 
 
 class Balanced(NamedTuple):
-    """`costs` are those between the real bins, before the cap."""
+    """`is_dear` marks the moves between the real bins whose costs were capped."""
 
     matrix: Matrix
     a: Floats
     b: Floats
-    costs: Floats
+    is_dear: NDArray[np.bool_]
     penalty: float
 
     @classmethod
     def of(cls, costs: Floats, a: Floats, b: Floats, penalty: float) -> "Balanced":
         n, m = costs.shape
         surplus = math.fsum(np.concatenate((a, -b)).tolist())
-        if abs(surplus) > ROUND_OFF / 4 * a.sum():
+        if abs(surplus) > SAME_TOTAL * a.sum():
             a, b = (a, np.append(b, surplus)) if surplus > 0 else (np.append(a, -surplus), b)
         capped = np.full((a.size, b.size), penalty)
         np.minimum(costs, 2 * penalty, out=capped[:n, :m])
-        return cls(Matrix(capped), a, b, costs, penalty)
+        return cls(Matrix(capped), a, b, costs > 2 * penalty, penalty)
 
     def hand_back(self, progress: Progress) -> None:
         progress.translate(self._potentials, self._moves, self._plan)
 
     def _potentials(self, f: Floats, g: Floats) -> Potentials:
         """A constant passes from g to f, until neither exceeds the penalty."""
-        n, m = self.costs.shape
+        n, m = self.is_dear.shape
         least, most = g[:m].max() - self.penalty, self.penalty - f[:n].max()
         shift = most if g.size > m else least if f.size > n else min(max(least, 0.0), most)
         return f[:n] + shift, g[:m] - shift
 
     def _moves(self, moves: Moves) -> Moves:
         """A move that is not worth making is mass destroyed at one end and created at the other."""
-        n, m = self.costs.shape
+        n, m = self.is_dear.shape
         origins, ends = (
             np.where(moves.origins < n, moves.origins, -1),
             np.where(moves.ends < m, moves.ends, -1),
         )
-        is_dear = (origins >= 0) & (ends >= 0) & (self.costs[origins, ends] > 2 * self.penalty)
+        is_dear = (origins >= 0) & (ends >= 0) & self.is_dear[origins, ends]
         return Moves(
             np.r_[origins, np.full(is_dear.sum(), -1)],
             np.r_[np.where(is_dear, -1, ends), ends[is_dear]],
@@ -59,14 +61,5 @@ class Balanced(NamedTuple):
         )
 
     def _plan(self, plan: Floats) -> Floats:
-        n, m = self.costs.shape
-        return plan[:n, :m] * (self.costs <= 2 * self.penalty)
-
-
-def solve_one_sided(a: Floats, b: Floats, penalty: float, progress: Progress) -> None:
-    """Where one side has no mass, all of the other's pays the penalty."""
-    origins = np.r_[np.arange(a.size), np.full(b.size, -1)]
-    ends = np.r_[np.full(a.size, -1), np.arange(b.size)]
-    penalties = np.full(origins.size, penalty)
-    progress.offer_plan(Plan.of(Moves(origins, ends, np.r_[a, b]), penalties, a, b))
-    progress.offer_dual(Dual.of(penalties[: a.size], penalties[a.size :], a, b))
+        n, m = self.is_dear.shape
+        return plan[:n, :m] * ~self.is_dear

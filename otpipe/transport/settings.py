@@ -1,4 +1,4 @@
-"""What a solve is asked for: the solver, the accuracy and the limits."""
+"""What a solve is asked for: the ground cost, the solver, the accuracy and the limits."""
 
 import math
 import numbers
@@ -6,30 +6,88 @@ from dataclasses import dataclass
 from typing import Any
 
 from otpipe.errors import InputError
-from otpipe.transport.names import SOLVERS
+from otpipe.options import NOTHING, PYTHON, RESULTS, PathKind, option
+from otpipe.transport.names import NAMED_COSTS, SOLVERS
+from otpipe.transport.proof.allowances import FINEST_RTOL
 
 DEFAULT_RTOL = 0.01
 DEFAULT_TOL = 1e-6
-# Millions of roundings can add up to this, so a finer rtol counts as this one.
-FINEST_RTOL = 1e-9
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CostOptions:
+    """The ground cost as a user gives it. `costs.ground_cost` checks it."""
+
+    cost: Any = option(
+        f"One of {', '.join(NAMED_COSTS)}; a file that holds a matrix, in which inf forbids a "
+        "move; or in Python, such a matrix or a function that makes it from two arrays of points.",
+        default=NAMED_COSTS[0],
+        decides=RESULTS,
+        metavar="NAME|FILE",
+        path=PathKind.FILE_OR_CHOICE,
+        choices=NAMED_COSTS,
+    )
+    power: float | None = option(
+        "With the cost euclidean, raises the distance to this power, which is at least 1.",
+        decides=RESULTS,
+        metavar="P",
+    )
+    period: Any = option(
+        "The length after which the axes wrap round: one number, or one for each axis, such as "
+        "360x0, with 0 for an axis that does not.",
+        decides=RESULTS,
+        metavar="L|LxL",
+    )
 
 
 @dataclass(frozen=True)
 class Settings:
     """Checked options of a solve. Exactly one of `rtol`, `eps` and `eta` is set."""
 
-    solver: str = "auto"
-    rtol: float | None = None
-    eps: float | None = None
-    eta: float | None = None
-    tol: float | None = None
-    max_iter: int | None = None
-    max_seconds: float | None = None
-    trace: bool = False
-    seed: int = 0
-    step_scale: float = 1.0
-    mirror_map: Any = None
-    mass_penalty: float | None = None
+    solver: str = option(
+        f"One of {', '.join(SOLVERS)}.", default="auto", decides=RESULTS, metavar="NAME"
+    )
+    rtol: float | None = option(
+        "The widest bracket, as a share of the cost: converged when cost - lower_bound <= rtol x "
+        f"lower_bound. The default is {DEFAULT_RTOL}. Give at most one of rtol, eps and eta.",
+        decides=RESULTS,
+    )
+    eps: float | None = option(
+        "The error allowed, in the cost's units: converged when cost <= exact + eps.",
+        decides=RESULTS,
+    )
+    eta: float | None = option("A fixed entropic regularisation.", decides=RESULTS)
+    tol: float | None = option(
+        f"With eta, the l1 marginal error to reach before rounding. The default is {DEFAULT_TOL}.",
+        decides=RESULTS,
+    )
+    max_iter: int | None = option(
+        "Give up on a problem after this many of the solver's iterations.",
+        decides=NOTHING,
+        many_forms=True,
+    )
+    max_seconds: float | None = option(
+        "Give up on a problem after about this long.", decides=NOTHING
+    )
+    trace: bool = option(
+        "Record the convergence of one of the paper's solvers.", default=False, decides=RESULTS
+    )
+    seed: int = option("Seeds the rows that the solver sag draws.", default=0, decides=RESULTS)
+    step_scale: float = option(
+        "Multiplies the step of the solver accelerated-sinkhorn.", default=1.0, decides=RESULTS
+    )
+    mirror_map: Any = option(
+        "The mirror map of the solver apdamd, in place of the paper's.",
+        decides=RESULTS,
+        doors=(PYTHON,),
+    )
+    mass_penalty: float | None = option(
+        "Keep the masses as they are, and pay this for each unit left unmoved on either side.",
+        decides=RESULTS,
+        metavar="P",
+    )
+    # No option, but the way for a test or a benchmark to force one of `routing.METHODS`.
+    method: str | None = None
 
     def __post_init__(self) -> None:
         if self.solver not in SOLVERS:
@@ -57,12 +115,24 @@ class Settings:
         if self.eta is not None and self.tol is None:
             self._set("tol", DEFAULT_TOL)
 
+    @property
+    def first_solver(self) -> str:
+        """The solver that starts a pair: a fixed eta leaves `auto` nothing to choose."""
+        return "sinkhorn" if self.solver == "auto" and self.eta is not None else self.solver
+
+    @property
+    def is_named(self) -> bool:
+        """Whether it asks for one of the paper's solvers."""
+        return self.first_solver not in ("auto", "exact")
+
     def _set(self, name: str, value: float) -> None:
         object.__setattr__(self, name, value)
 
     @property
     def tolerance(self) -> tuple[float, float]:
         """A relative and an absolute width; a bracket within either is narrow enough."""
+        if self.solver == "exact":
+            return FINEST_RTOL, 0.0
         return max(self.rtol, FINEST_RTOL) if self.rtol else 0.0, self.eps or 0.0
 
 

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from otpipe.errors import InputError
 from otpipe.transport.arrays import Floats, Moves, as_floats
+from otpipe.transport.jit.interrupts import interruptible
 from otpipe.transport.memory import require_memory
 
 if TYPE_CHECKING:
@@ -31,6 +32,9 @@ class Evidence(Protocol):
 
     @property
     def moves(self) -> Moves: ...
+
+    @property
+    def checked_moves(self) -> Moves: ...
 
     @property
     def moved_mass(self) -> float: ...
@@ -78,6 +82,7 @@ class Solution:
         return float(self._evidence.geometry.cost.distance(self.cost))
 
     @property
+    @interruptible
     def potentials(self) -> tuple[Floats, Floats]:
         """f and g, shaped like the two measures, from which anyone can check `lower_bound`.
 
@@ -93,19 +98,22 @@ class Solution:
         """The mass of the plan, counting what stays in place: 1, unless there is a penalty."""
         return self._evidence.moved_mass
 
+    @interruptible
     def plan(self) -> Floats:
         """Build the dense `(a.size, b.size)` transport plan whose cost is `cost`."""
         n, m = self._evidence.geometry.sizes
         require_memory(24 * n * m, f"A dense {n:,} x {m:,} plan", "Use sparse_plan() instead.")
         return self._evidence.dense()
 
+    @interruptible
     def sparse_plan(self) -> csr_array:
         """A plan that costs no more than `cost`, with a few entries for each bin."""
         from scipy.sparse import csr_array
 
-        origins, ends, masses = self._evidence.moves
+        origins, ends, masses = self._evidence.checked_moves
         return csr_array((masses, (origins, ends)), self._evidence.geometry.sizes)
 
+    @interruptible
     def barycentric_map(self, values: ArrayLike | None = None) -> Floats:
         """The mean destination of each bin of `a` under `sparse_plan()`; NaN if it sends nothing.
 
@@ -116,7 +124,7 @@ class Solution:
         Returns:
             An array shaped like `a`, with one more axis for the coordinates, or those of `values`.
         """
-        (origins, ends, masses), geometry = self._evidence.moves, self._evidence.geometry
+        (origins, ends, masses), geometry = self._evidence.checked_moves, self._evidence.geometry
         n, m = geometry.sizes
         sent = np.bincount(origins, masses, n)
         shares = masses / sent[origins]

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from otpipe.transport.arrays import Floats, Indices, Moves
-from otpipe.transport.certificate import Potentials
 from otpipe.transport.geometry import Geometry, Matrix, Points
+from otpipe.transport.proof.certificate import Potentials
 from otpipe.transport.weights import difference, with_mass
 
 
@@ -81,7 +81,7 @@ class Support(NamedTuple):
         if not self.is_net:
             whole_f[self.rows], whole_g[self.columns] = f, g
             return whole_f, whole_g
-        from otpipe.transport.cells.method import c_transform
+        from otpipe.transport.methods.cells.levels import c_transform
 
         # Under a metric a c-transform is 1-Lipschitz, so with its negative it suits every move.
         bins = np.flatnonzero(a + b)

@@ -7,7 +7,7 @@ import otpipe
 from otpipe.batch.estimate import estimate
 from otpipe.batch.options import RunOptions
 from otpipe.batch.watcher import Watcher
-from otpipe.pairs.job import PairwiseJob
+from otpipe.jobs.pairwise.job import PairwiseJob
 from tests.support import invoke, load
 
 

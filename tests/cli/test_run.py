@@ -5,26 +5,21 @@ from dataclasses import fields
 import numpy as np
 
 from otpipe.batch.clusters.description import Cluster, JobQueue
-from otpipe.cli.pairwise import pairwise
-from otpipe.job_files.model import JobFile, PairwiseTable
+from otpipe.job_files.model import JobFile
 from otpipe.job_files.reading import read_job_file
+from otpipe.jobs.pairwise.job import PairwiseJob
+from otpipe.options import JOB_FILE, options_of
+from otpipe.results.kinds import KIND_NAMES
 from tests.clusters.servers import ROOT
 from tests.support import assert_same_results, blobs, load, otpipe
 
 LOCAL = ("--workers", 1, "--no-dashboard")
-KEYS = {*JobFile.model_fields, *PairwiseTable.model_fields, *(key.name for key in fields(Cluster))}
-
-
-def test_a_job_file_can_say_all_that_the_command_line_can():
-    names = {name for option in pairwise.params for name in option.opts if name.startswith("--")}
-    assert {name[2:].replace("-", "_") for name in names} <= KEYS
+KEYS = {*JobFile.model_fields, *options_of(PairwiseJob, JOB_FILE), *options_of(Cluster)}
 
 
 def test_the_docs_name_every_key_and_their_examples_are_valid(tmp_path):
     pages = "".join((ROOT / "docs" / name).read_text() for name in ("job-files.md", "clusters.md"))
-    keys = KEYS - {"pairwise", "neighbours", "study", "cluster", "jobqueue"} | {
-        f.name for f in fields(JobQueue)
-    }
+    keys = KEYS - {*KIND_NAMES, "cluster", "jobqueue"} | {f.name for f in fields(JobQueue)}
     assert keys <= set(re.findall(r"`(\w+)`", pages))
     examples = re.findall(r"```toml\n(.*?)```", pages, re.DOTALL)
     assert examples

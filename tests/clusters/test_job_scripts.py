@@ -16,7 +16,7 @@ from otpipe.batch.options import RunOptions
 from otpipe.batch.run import run_job
 from otpipe.batch.watcher import Watcher
 from otpipe.errors import InputError, RunError
-from otpipe.pairs.job import PairwiseJob
+from otpipe.jobs.pairwise.job import PairwiseJob
 from otpipe.transport.settings import Settings
 from tests.batch.scripted import Scripted
 

@@ -30,7 +30,7 @@ def test_values_reach_the_job_and_the_run(read):
         'solver = "sinkhorn"\neps = 1\nmax_iter = 1e6\ncost = "cityblock"\ntile = 7\n'
         'resize = "14x12"\nspacing = [0.5, 2]\ninvert = true\n[cluster]\nworkers = 3'
     )
-    job, options = file.job(), file.run_options(Cluster())
+    job, options = file.job(), file.run_options({})
     assert job.settings == Settings("sinkhorn", eps=1.0, max_iter=10**6)
     assert (job.cost, job.tile) == ("cityblock", 7)
     assert (job.reading.resize, job.reading.spacing, job.reading.invert) == ((14, 12), (0.5, 2), 1)
@@ -136,10 +136,10 @@ def test_all_misspelt_keys_are_named_at_once(read):
 
 def test_the_command_line_replaces_only_what_it_gives(read):
     file = read(f'retry = true\n{QUEUE}memory = "8GB"\n[cluster]\nworker_timeout = 9')
-    options = file.run_options(Cluster(workers=2), time_limit=5)
+    options = file.run_options({"workers": 2, "time_limit": 5})
     assert options.cluster == Cluster(workers=2, worker_timeout=9)
     assert (options.retry, options.time_limit) == (True, 5)
-    assert file.run_options(Cluster(dashboard=False)).cluster.jobqueue.cores == 4
+    assert file.run_options({"dashboard": False}).cluster.jobqueue.cores == 4
     job = file.job("other.zarr", max_iter=7)
     assert (job.out, job.settings.max_iter) == ("other.zarr", 7)
 

@@ -12,7 +12,7 @@ import pytest
 from scipy.spatial.distance import cdist
 
 import otpipe
-from otpipe.pairs.cost_function import CostFunction
+from otpipe.jobs.collection.cost_function import CostFunction
 from tests.support import blobs, invoke
 
 RANDOM = np.random.default_rng(0)
@@ -233,7 +233,7 @@ def test_a_function_is_known_by_all_that_it_uses_but_not_by_its_place(tmp_path):
     edits += [("euclidean", "cityblock"), ("", "")]
     digests = [digest_of(MODULE.replace(*edit), tmp_path / "a.py") for edit in edits]
     assert len(set(digests)) == len(edits)
-    report = "from otpipe.pairs.cost_function import CostFunction; print(CostFunction(cost).digest)"
+    report = f"from {CostFunction.__module__} import CostFunction; print(CostFunction(cost).digest)"
     script = f"# in another place and process\n{MODULE}\n{report}"
     done = subprocess.run(
         [sys.executable, "-c", script], capture_output=True, text=True, check=True

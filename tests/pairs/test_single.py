@@ -1,6 +1,5 @@
 """`otpipe.solve` on what is not a plain array."""
 
-import inspect
 import pickle
 
 import numpy as np
@@ -11,8 +10,7 @@ import xarray as xr
 from scipy.stats import wasserstein_distance
 
 from otpipe import InputError
-from otpipe.pairs.single import solve
-from otpipe.transport import api
+from otpipe.single.api import solve
 
 U, W = np.array([1.0, 2, 3]), np.ones(3)
 GRID = xr.DataArray([[1.0, 0, 0], [0, 2, 0]], {"y": [0, 1], "x": [0, 1, 2]})
@@ -81,9 +79,5 @@ def test_the_options_that_errors_name_are_taken():
         solve(U, U, rtoll=1)
 
 
-def test_it_stands_in_for_the_solvers_own_function():
-    assert list(inspect.signature(solve).parameters)[:-1] == list(
-        inspect.signature(api.solve).parameters
-    )
-    assert "**reading" in solve.__doc__ and "Args:" in solve.__doc__
+def test_it_can_be_sent_to_another_process():
     assert pickle.loads(pickle.dumps(solve)) is solve

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from otpipe.pairs.tiling import Workload
+from otpipe.jobs.collection.tiling import Workload
 from otpipe.results.layout import Layout
 from otpipe.transport.geometry import Grid
 from otpipe.transport.settings import Settings

@@ -168,7 +168,9 @@ def test_solves_cut_short_leave_true_bounds_and_a_retry_finishes(out):
 def test_a_collection_larger_than_memory_gives_the_same_lists(case, monkeypatch):
     measures, options = CASES[case]
     whole = otpipe.neighbours(measures[:2], measures, 3, workers=1, **options)
-    monkeypatch.setattr("otpipe.search.planning.solving_memory", lambda: (4000, "each worker"))
+    monkeypatch.setattr(
+        "otpipe.jobs.neighbours.planning.solving_memory", lambda: (4000, "each worker")
+    )
     found = otpipe.neighbours(measures[:2], measures, 3, workers=1, **options)
     assert_array_equal(found["index"], whole["index"])
     assert_proven(found, exact_matrix(measures[:2], measures, **options))

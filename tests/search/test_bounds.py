@@ -8,14 +8,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from otpipe.search.candidates import Held
-from otpipe.search.potentials import Library, remember
-from otpipe.search.probes import Probes, probe
+from otpipe.search.candidates import MeasuresInMemory
 from otpipe.search.query import Bracket, Query
-from otpipe.search.slices import Frames, Summaries, Summariser, raise_by_slices
-from otpipe.search.tables import table_of
-from otpipe.transport.certificate import FalseBracket
+from otpipe.transport.bounds.potentials import KnownPotentials, remember
+from otpipe.transport.bounds.probes import Probes, probe
+from otpipe.transport.bounds.slices import Frames, Summaries, Summariser, raise_by_slices
+from otpipe.transport.bounds.tables import table_of
 from otpipe.transport.costs import ground_cost
+from otpipe.transport.proof.certificate import FalseBracket
 
 pytestmark = pytest.mark.slow
 seeds = st.integers(0, 2**32)
@@ -73,16 +73,16 @@ def test_any_potential_gives_a_true_bound(seed, unit, offset, detour, noise):
     costs = f + g[:, None] + 10.0**unit * (offset + np.where(np.eye(3), 0, detour))
     exact = sum(exactly(costs.diagonal())) / 3
     weights, bins = np.full(3, 1 / 3), np.arange(3, dtype=np.uint32)
-    held = Held(np.array([0]), np.array([3]), weights, bins, np.empty((0, 0)), 3)
-    library = Library.empty(weights, 3, held, ground_cost("sqeuclidean"), None)
+    measures = MeasuresInMemory(np.array([0]), np.array([3]), weights, bins, np.empty((0, 0)), 3)
+    potentials = KnownPotentials.empty(weights, 3, measures, ground_cost("sqeuclidean"), None)
     table, probes = table_of(costs, costs.min()), Probes.none_yet(1, None)
 
-    remember(library, table, f + noise * 10.0**unit * random.normal(size=3))
+    remember(potentials, table, f + noise * 10.0**unit * random.normal(size=3))
     bounds = [
-        library.constants[0] + library.columns[0, :, 0] @ weights,
-        probe(probes, library, table, held, 0, -np.inf),
+        potentials.constants[0] + potentials.columns[0, :, 0] @ weights,
+        probe(probes, potentials, table, measures, 0, -np.inf),
     ]
-    bounds.append(probe(probes, library, table, held, 0, bounds[-1]))
+    bounds.append(probe(probes, potentials, table, measures, 0, bounds[-1]))
     assert not any(bound > exact for bound in bounds)
     if noise == 0 and unit > -280:
         assert min(bounds) >= exact - 1e-5 * abs(exact)

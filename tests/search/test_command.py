@@ -59,7 +59,7 @@ def test_a_job_file_and_a_cluster_give_the_same_store(command, out, tmp_path, cl
 
 
 def test_a_pair_that_fails_fails_its_query_alone_and_is_named(command, out, monkeypatch):
-    from otpipe.transport.dispatch import solve_pair
+    from otpipe.transport.solve import solve_pair
 
     def failing(a, *others, **options):
         if np.allclose(a, IMAGES[5].ravel() / IMAGES[5].sum()):
@@ -67,7 +67,7 @@ def test_a_pair_that_fails_fails_its_query_alone_and_is_named(command, out, monk
         return solve_pair(a, *others, **options)
 
     with monkeypatch.context() as patch:
-        patch.setattr("otpipe.transport.dispatch.solve_pair", failing)
+        patch.setattr("otpipe.transport.solve.solve_pair", failing)
         done = invoke(*command)
     assert done.exit_code == 3
     assert np.flatnonzero(load(out).status == 3).tolist() == [5]

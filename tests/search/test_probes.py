@@ -7,10 +7,16 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.distance import cdist
 
-from otpipe.search.candidates import Held
-from otpipe.search.potentials import Library, remember
-from otpipe.search.probes import Probes, has_rounds_left, probe
-from otpipe.search.tables import in_units, line_minima, table_between, table_of, transform_twice
+from otpipe.search.candidates import MeasuresInMemory
+from otpipe.transport.bounds.potentials import KnownPotentials, remember
+from otpipe.transport.bounds.probes import Probes, has_rounds_left, probe
+from otpipe.transport.bounds.tables import (
+    in_units,
+    line_minima,
+    table_between,
+    table_of,
+    transform_twice,
+)
 from otpipe.transport.costs import ground_cost
 from otpipe.transport.formulas import as_columns
 from tests.search.exact import exact_cost
@@ -22,14 +28,16 @@ seeds, sizes = st.integers(0, 2**32), st.integers(1, 70)
 def bounds_by_round(a, b, costs, penalty=None, kth_cost=np.inf):
     """A pair's bound before the first full round, and after each, from a cold start."""
     bins = np.arange(len(b), dtype=np.uint32)
-    held = Held(np.array([0]), np.array([len(b)]), b, bins, np.empty((0, 0)), len(b))
-    library = Library.empty(a, len(b), held, ground_cost("sqeuclidean"), penalty)
+    measures = MeasuresInMemory(
+        np.array([0]), np.array([len(b)]), b, bins, np.empty((0, 0)), len(b)
+    )
+    potentials = KnownPotentials.empty(a, len(b), measures, ground_cost("sqeuclidean"), penalty)
     table, probes = table_of(costs.T.copy(), min(costs.min(), 0.0)), Probes.none_yet(1, None, 1)
     probes.least[0] = kth_cost
-    remember(library, table, np.zeros(len(a)))
+    remember(potentials, table, np.zeros(len(a)))
     bound, bounds = -np.inf, {}
     while has_rounds_left(probes, 0, limit=0.0) and bound < np.inf:
-        bound = bounds[probes.done[0]] = probe(probes, library, table, held, 0, bound)
+        bound = bounds[probes.done[0]] = probe(probes, potentials, table, measures, 0, bound)
     return list(bounds.values())
 
 

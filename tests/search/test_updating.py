@@ -83,7 +83,7 @@ def test_another_accuracy_keeps_the_brackets_that_are_narrow_enough(out):
 def test_damaged_seeds_cost_time_and_nothing_else(out, monkeypatch):
     search(range(20), out)
     with monkeypatch.context() as patch:
-        patch.setattr("otpipe.search.work.SearchWork.open", lambda *_: 1 / 0)
+        patch.setattr("otpipe.jobs.neighbours.work.SearchWork.open", lambda *_: 1 / 0)
         with pytest.raises(otpipe.RunError):
             search(range(22), out)
     stopped = otpipe.open_results(out).compute()

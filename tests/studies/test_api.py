@@ -14,15 +14,15 @@ from PIL import Image
 
 import otpipe
 from otpipe.batch.watcher import Watcher
+from otpipe.jobs.study import work
+from otpipe.jobs.study.cells import cell_table
+from otpipe.jobs.study.description import Study
+from otpipe.jobs.study.instances import Grids, Squares
+from otpipe.jobs.study.planning import plan
 from otpipe.results.layout import CONVERGED, FAILED, NOT_CONVERGED
 from otpipe.storage.location import Location
-from otpipe.studies import work
-from otpipe.studies.cells import cell_table
-from otpipe.studies.description import Study
-from otpipe.studies.instances import Grids, Squares
-from otpipe.studies.planning import plan
+from otpipe.transport.methods.paper.sinkhorn import Sinkhorn
 from otpipe.transport.names import PAPER_SOLVERS, SOLVERS
-from otpipe.transport.paper.sinkhorn import Sinkhorn
 from otpipe.transport.settings import Settings
 from tests.support import TIMINGS, assert_same_results, blobs, invoke, load
 

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from otpipe.studies.curves import aligned, competitive_ratios, pairings
+from otpipe.jobs.study.curves import aligned, competitive_ratios, pairings
 
 
 def traces(*runs):

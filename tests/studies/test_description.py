@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import otpipe
-from otpipe.studies.description import Study
+from otpipe.jobs.study.description import Study
 
 
 def test_one_value_stands_for_a_list_and_arrays_are_lists():

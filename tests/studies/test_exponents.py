@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from scipy.stats import ttest_1samp
 
-from otpipe.studies.exponents import exponents, fit_power_law, local_slopes
+from otpipe.jobs.study.exponents import exponents, fit_power_law, local_slopes
 
 SIZES, ACCURACIES = (16, 64, 256, 1024), (0.4, 0.1, 0.025)
 

@@ -4,10 +4,10 @@ import pytest
 from PIL import Image
 
 import otpipe
+from otpipe.jobs.study.cells import cell_table
+from otpipe.jobs.study.exponents import exponents, local_slopes
+from otpipe.jobs.study.winners import winners
 from otpipe.results.store import ResultStore
-from otpipe.studies.cells import cell_table
-from otpipe.studies.exponents import exponents, local_slopes
-from otpipe.studies.winners import winners
 from tests.support import blobs, invoke, load
 
 pytestmark = pytest.mark.slow

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 from otpipe.batch.watcher import Watcher
+from otpipe.jobs.study import forecast
+from otpipe.jobs.study.description import Study
+from otpipe.jobs.study.planning import plan
 from otpipe.results.layout import CONVERGED, NOT_CONVERGED
 from otpipe.storage.location import Location
-from otpipe.studies import forecast
-from otpipe.studies.description import Study
-from otpipe.studies.planning import plan
 
 SIZES, ACCURACIES = (64, 1024, 65_536), (0.4, 0.1, 0.0125)
 

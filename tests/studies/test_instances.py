@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from otpipe.jobs.study.instances import Grids, RandomCosts, ResizedPairs, Squares, square_image
 from otpipe.measures.ingest import ingest
-from otpipe.studies.instances import Grids, RandomCosts, ResizedPairs, Squares, square_image
 from otpipe.transport.names import GRID_COSTS
 
 

@@ -5,7 +5,7 @@ import math
 import pandas as pd
 import pytest
 
-from otpipe.studies.winners import winners
+from otpipe.jobs.study.winners import winners
 
 
 def verdicts(**by_solver):

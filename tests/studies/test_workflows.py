@@ -7,8 +7,9 @@ from pathlib import Path
 
 import pytest
 
-from otpipe.studies.description import Study
-from otpipe.studies.job import StudyJob
+from otpipe.jobs.study.description import Study
+from otpipe.jobs.study.job import StudyJob
+from otpipe.options import build
 from otpipe.transport.names import SOLVERS
 from tests.support import load, otpipe
 
@@ -16,7 +17,7 @@ WORKFLOWS = Path(__file__).parents[2] / "workflows"
 TABLES = {
     path.stem: tomllib.loads(path.read_text()).get("study") for path in WORKFLOWS.glob("*.toml")
 }
-STUDIES = {name: Study(**table) for name, table in TABLES.items() if table}
+STUDIES = {name: build(Study, table) for name, table in TABLES.items() if table}
 
 
 def test_the_scaling_study_has_every_entropic_solver_and_a_thousand_cells():

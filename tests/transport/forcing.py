@@ -1,23 +1,25 @@
 """Sending small pairs to the methods that are meant for large ones."""
 
-from contextlib import contextmanager
 from unittest import mock
 
-from otpipe.transport import on_support, shortcut
-from otpipe.transport.cells import method as cells
-from otpipe.transport.routing import Method, Route
+import pytest
 
-ON_MATRICES = ("SMALL", "DENSE", "SIMPLEX")
-ON_POINTS = (*ON_MATRICES, "CELLS")
+from otpipe.transport.api import solve_measures
+from otpipe.transport.methods.cells import levels
+from otpipe.transport.settings import Settings
+
+ON_MATRICES = ("small", "dense", "simplex")
+ON_POINTS = (*ON_MATRICES, "cells")
 
 
-@contextmanager
-def forced(name):
-    with (
-        mock.patch.object(on_support, "route_support", lambda *_: Route(0, Method[name], 0)),
-        mock.patch.object(
-            shortcut, "solve", shortcut.solve if name == "SMALL" else lambda *_: None
-        ),
-        mock.patch.object(cells, "_COARSEST_CELLS", 2),
-    ):
+def solve_by(method, a, b, cost="sqeuclidean", solver="auto", **options):
+    """`otpipe.solve`, by this method. With None, the pair is routed as usual."""
+    of_geometry = [options.pop(name, None) for name in ("spacing", "power", "period")]
+    return solve_measures(a, b, cost, Settings(solver, method=method, **options), *of_geometry)
+
+
+@pytest.fixture(scope="module", autouse=True)
+def few_cells():
+    """So that even a small cloud has coarse levels."""
+    with mock.patch.object(levels, "_COARSEST_CELLS", 2):
         yield

@@ -1,10 +1,11 @@
 import doctest
+import inspect
 
 import numpy as np
 import pytest
 
 import otpipe
-from otpipe.transport import api, memory
+from otpipe.transport import memory
 from tests.transport.oracles import assert_certified, exact_cost, ground_costs
 from tests.transport.pairs import pair
 
@@ -108,4 +109,4 @@ def test_moves_ruled_out_by_a_huge_cost(solver, forbidden):
 
 
 def test_the_docstring_example():
-    assert doctest.testmod(api) == (0, 1)
+    assert doctest.testmod(inspect.getmodule(otpipe.solve)) == (0, 1)

@@ -12,10 +12,10 @@ from scipy.spatial.distance import cdist
 
 import otpipe
 from otpipe.transport.arrays import Moves
-from otpipe.transport.certificate import Dual, FalseBracket, NoPlan, Plan, certify
-from otpipe.transport.simplex import rational
+from otpipe.transport.methods.simplex import rational
+from otpipe.transport.proof.certificate import Dual, FalseBracket, NoPlan, Plan, certify
 from tests.transport.exact_fractions import optimal_cost
-from tests.transport.forcing import ON_MATRICES, ON_POINTS, forced
+from tests.transport.forcing import ON_MATRICES, ON_POINTS, few_cells, solve_by  # noqa: F401
 from tests.transport.oracles import normalised
 
 seeds, sizes = st.integers(0, 10**6), st.integers(1, 7)
@@ -72,12 +72,11 @@ def test_wild_matrices_against_exact_fractions(method, kind, weights, n, m, seed
     rng = np.random.default_rng(seed)
     a, b, costs = WEIGHTS[weights](rng, n), WEIGHTS[weights](rng, m), COSTS[kind](rng, (n, m))
     exact = optimal_cost(a, b, costs)
-    with forced(method):
-        if exact is None:
-            with pytest.raises(NoPlan):
-                otpipe.solve(a, b, costs, rtol=rtol)
-            return
-        solution = otpipe.solve(a, b, costs, rtol=rtol)
+    if exact is None:
+        with pytest.raises(NoPlan):
+            solve_by(method, a, b, costs, rtol=rtol)
+        return
+    solution = solve_by(method, a, b, costs, rtol=rtol)
     assert_brackets(solution, exact, rtol)
     assert_is_proven(solution, a, b, costs)
 
@@ -98,9 +97,8 @@ def test_wild_clouds_against_exact_fractions(method, weights, n, m, axes, seed, 
         [sum(abs(Fraction(s) - Fraction(t)) ** power for s, t in zip(p, q, strict=True)) for q in y]
         for p in x
     ]
-    with forced(method):
-        clouds = otpipe.Cloud(x, a), otpipe.Cloud(y, b)
-        solution = otpipe.solve(*clouds, "cityblock" if power == 1 else "sqeuclidean")
+    clouds = otpipe.Cloud(x, a), otpipe.Cloud(y, b)
+    solution = solve_by(method, *clouds, "cityblock" if power == 1 else "sqeuclidean")
     assert_brackets(solution, optimal_cost(a, b, costs), 0.01)
     assert_is_proven(solution, a, b, np.array(costs, float))
 

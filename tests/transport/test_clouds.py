@@ -15,7 +15,7 @@ import otpipe
 from otpipe import Cloud
 from otpipe.transport import api
 from otpipe.transport.names import SOLVERS
-from tests.transport.forcing import ON_POINTS, forced
+from tests.transport.forcing import ON_POINTS, few_cells, solve_by  # noqa: F401
 from tests.transport.oracles import assert_certified, exact_cost, normalised
 
 seeds = st.integers(0, 10**6)
@@ -81,8 +81,7 @@ pairs = st.builds(
 @given(pairs, st.sampled_from([0.3, 0.01, 1e-9]))
 def test_every_cost_through_every_method(method, pair, rtol):
     a, b, options, costs = pair
-    with forced(method):
-        solution = otpipe.solve(a, b, rtol=rtol, **options)
+    solution = solve_by(method, a, b, rtol=rtol, **options)
     assert solution.converged
     assert_certified(solution, a.weights, b.weights, costs)
     assert solution.sparse_plan().multiply(costs).sum() <= solution.cost + 1e-11 * costs.max()
@@ -91,8 +90,7 @@ def test_every_cost_through_every_method(method, pair, rtol):
 @given(pairs, st.sampled_from([{"max_iter": 1}, {"max_iter": 3}, {"max_seconds": 1e-9}]))
 def test_cells_stopped_early_keep_a_bracket(pair, limit):
     a, b, options, costs = pair
-    with forced("CELLS"):
-        solution = otpipe.solve(a, b, **options, **limit)
+    solution = solve_by("cells", a, b, **options, **limit)
     assert solution.iterations <= limit.get("max_iter", 1)
     assert_certified(solution, a.weights, b.weights, costs)
 

@@ -13,12 +13,12 @@ from otpipe.transport.jit.warm_up import ANNOUNCEMENT
 
 SOLVE = "import otpipe; print(otpipe.solve([1, 0, 0], [0, 0, 1]).cost)"
 WARM_UP = """
-from otpipe.transport import dispatch, geometry, settings
-dispatch.warm_up(geometry.Grid((3,)), settings.Settings(), 3, 3, print)
+from otpipe.transport import geometry, problem, settings, solve
+solve.warm_up(problem.Size(geometry.Grid((3,)), settings.Settings(), 3, 3), print)
 """
 SOLVE_AFTER_WARM_UP = """
 import gc, sys, numba, otpipe
-from otpipe.transport import dispatch, geometry, settings
+from otpipe.transport import geometry, problem, settings, solve
 from tests.transport.pairs import pair
 
 def signatures():
@@ -26,7 +26,7 @@ def signatures():
     return {(kernel.py_func.__name__, each) for kernel in kernels for each in kernel.signatures}
 
 cost = sys.argv[1]
-dispatch.warm_up(geometry.Grid((28, 28), cost), settings.Settings(), 784, 784)
+solve.warm_up(problem.Size.expected(geometry.Grid((28, 28), cost), settings.Settings(), 784, 784))
 before = signatures()
 assert before
 otpipe.solve(*pair("noise", (28, 28)), cost)

@@ -10,6 +10,7 @@ import pytest
 from numba.core.codegen import JITCPUCodegen
 
 from otpipe.transport.jit import cache
+from otpipe.transport.jit.checksums import checksum
 
 SOURCE = """
 from otpipe.transport.jit.decorators import kernel
@@ -92,3 +93,26 @@ def test_a_cache_that_cannot_be_written_is_named_once(fresh, tmp_path, monkeypat
     (message,) = caplog.messages
     assert str(tmp_path) in message
     assert "No space left" in message
+
+
+@pytest.mark.parametrize(
+    ("constant", "changed", "unchanged"),
+    [
+        ("names.EARTH_RADIUS", ["formulas", "methods.small.pairs"], ["weights"]),
+        ("proof.allowances.SAME_MASS", ["weights", "batches"], ["formulas"]),
+    ],
+)
+def test_a_key_follows_the_constants_that_its_kernel_imports(
+    monkeypatch, constant, changed, unchanged
+):
+    def keys():
+        checksum.cache_clear()
+        return [checksum(f"otpipe.transport.{name}") for name in changed + unchanged]
+
+    importlib.import_module("otpipe.transport.batches")
+    before = keys()
+    with monkeypatch.context() as patch:
+        patch.setattr(f"otpipe.transport.{constant}", 0.5)
+        differs = [old != new for old, new in zip(before, keys(), strict=True)]
+    assert keys() == before
+    assert differs == [True] * len(changed) + [False] * len(unchanged)

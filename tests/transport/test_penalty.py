@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import otpipe
 from otpipe import Cloud
 from otpipe.transport.names import SOLVERS
-from tests.transport.forcing import ON_MATRICES, ON_POINTS, forced
+from tests.transport.forcing import ON_MATRICES, ON_POINTS, few_cells, solve_by  # noqa: F401
 from tests.transport.oracles import COSTS, ground_costs
 from tests.transport.pairs import KINDS, pair
 from tests.transport.test_clouds import drawn, pairs, seeds
@@ -53,8 +53,7 @@ def test_clouds(method, pair, share, unit, rtol):
     a, b, options, costs = pair
     a, b = (Cloud(each.points, each.weights * unit) for each in (a, b))
     penalty = share * (costs.mean() + 1e-3)
-    with forced(method):
-        solution = otpipe.solve(a, b, mass_penalty=penalty, rtol=rtol, **options)
+    solution = solve_by(method, a, b, mass_penalty=penalty, rtol=rtol, **options)
     assert_certified(solution, a.weights, b.weights, costs, penalty)
 
 
@@ -68,8 +67,7 @@ def test_clouds(method, pair, share, unit, rtol):
 )
 def test_grids(method, kind, shape, cost, share, seed):
     (a, b), costs = pair(kind, shape, seed), ground_costs(shape, cost)
-    with forced(method):
-        solution = otpipe.solve(a, b, cost, mass_penalty=share * costs.mean())
+    solution = solve_by(method, a, b, cost, mass_penalty=share * costs.mean())
     assert_certified(solution, a, b, costs, share * costs.mean())
 
 
@@ -79,8 +77,7 @@ def test_matrices_with_negative_costs_and_forbidden_moves(method, n, m, penalty,
     rng = np.random.default_rng(seed)
     a, b, costs = rng.random(n), rng.random(m), rng.random((n, m)) - seed % 2 / 4
     costs[rng.random((n, m)) < 0.5] = np.inf
-    with forced(method):
-        assert_certified(otpipe.solve(a, b, costs, mass_penalty=penalty), a, b, costs, penalty)
+    assert_certified(solve_by(method, a, b, costs, mass_penalty=penalty), a, b, costs, penalty)
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
@@ -117,8 +114,7 @@ def test_closed_forms(a, b, cost, moved):
 def test_a_huge_penalty_on_equal_masses_gives_the_balanced_cost(method, penalty):
     a, b = map(Cloud, np.random.default_rng(0).random((2, 60, 2)))
     exact = 60 * ot.emd2([], [], ot.dist(a.points, b.points))
-    with forced(method):
-        solution = otpipe.solve(a, b, mass_penalty=penalty)
+    solution = solve_by(method, a, b, mass_penalty=penalty)
     assert solution.converged
     assert solution.lower_bound <= exact * (1 + 1e-12) <= solution.cost * (1 + 2e-12)
 

@@ -1,14 +1,12 @@
 """The promise, on random problems, through each of `auto`'s methods."""
 
-from unittest import mock
-
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import otpipe
-from otpipe.transport import routing
+from tests.transport.forcing import solve_by
 from tests.transport.oracles import COSTS, assert_certified, ground_costs
 from tests.transport.pairs import KINDS, pair
 
@@ -23,9 +21,10 @@ shapes = st.one_of(
 limits = st.sampled_from([None, 1, 3, 30, 8000])
 
 
-def on_separable_kernels():
+def as_if_large(a, b, cost, **options):
     """Treat grids that POT can check in milliseconds as large ones."""
-    return mock.patch.object(routing, "is_separated", lambda geometry, _: geometry.separable)
+    suits = cost != "euclidean" and sum(side > 1 for side in a.shape) > 1
+    return solve_by("grid" if suits else None, a, b, cost, **options)
 
 
 def assert_keeps_the_promise(solution, a, b, costs, max_iter):
@@ -52,8 +51,7 @@ def test_small_grids(kind, shape, seed, cost, max_iter):
 @given(kinds, shapes, seeds, limits, st.lists(st.sampled_from([1, 1, 2, 3.7]), min_size=3))
 def test_separable_kernels(cost, kind, shape, seed, max_iter, steps):
     (a, b), spacing = pair(kind, shape, seed), steps[: len(shape)]
-    with on_separable_kernels():
-        solution = otpipe.solve(a, b, cost, max_iter=max_iter, spacing=spacing)
+    solution = as_if_large(a, b, cost, max_iter=max_iter, spacing=spacing)
     assert_keeps_the_promise(solution, a, b, ground_costs(shape, cost, spacing), max_iter)
 
 
@@ -72,8 +70,7 @@ def test_rectangular_matrices_of_any_sign_and_scale(solver, kind, n, m, seed, ma
 @given(kinds, shapes, seeds, st.sampled_from(COSTS))
 def test_a_grid_agrees_with_its_matrix(kind, shape, seed, cost):
     a, b = pair(kind, shape, seed)
-    with on_separable_kernels():
-        on_grid = otpipe.solve(a, b, cost)
+    on_grid = as_if_large(a, b, cost)
     on_matrix = otpipe.solve(a.ravel(), b.ravel(), ground_costs(shape, cost))
     assert on_grid.cost == pytest.approx(on_matrix.cost, rel=0.01, abs=1e-11)
     assert on_grid.lower_bound == pytest.approx(on_matrix.lower_bound, rel=0.01, abs=1e-11)
@@ -82,8 +79,7 @@ def test_a_grid_agrees_with_its_matrix(kind, shape, seed, cost):
 @given(kinds, shapes, seeds, st.sampled_from(COSTS), st.sampled_from([1e-3, 1e-6, 1e-9]))
 def test_tight_tolerances_are_met(kind, shape, seed, cost, rtol):
     a, b = pair(kind, shape, seed)
-    with on_separable_kernels():
-        solution = otpipe.solve(a, b, cost, rtol=rtol)
+    solution = as_if_large(a, b, cost, rtol=rtol)
     assert_certified(solution, a, b, ground_costs(shape, cost))
     assert solution.converged
     assert solution.cost - solution.lower_bound <= max(rtol * solution.lower_bound, 1e-12)

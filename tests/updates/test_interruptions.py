@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import otpipe
-from otpipe.pairs import updating
+from otpipe.jobs.pairwise import updating
 from otpipe.results import carrying
 from otpipe.results.store import ResultStore
 from otpipe.storage.location import Location

@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from otpipe.pairs.matching import _match_by_values, _one_to_one
+from otpipe.jobs.collection.matching import _match_by_values, _one_to_one
 
 COLLECTIONS = st.dictionaries(st.integers(0, 8), st.integers(0, 3), min_size=1)
 

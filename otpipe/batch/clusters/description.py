@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from numbers import Integral
 
 from otpipe.errors import InputError
+from otpipe.options import JOB_FILE, NOTHING, SHELL, option
 
 # Each batch system's class in dask-jobqueue.
 SYSTEMS = {
@@ -72,11 +73,32 @@ class JobQueue:
 class Cluster:
     """A local cluster, unless `scheduler` or `jobqueue` is given."""
 
-    workers: int | None = None
-    scheduler: str | None = None
-    jobqueue: JobQueue | None = None
-    worker_timeout: float | None = None
-    dashboard: bool | None = None  # None: if bokeh is installed
+    workers: int | None = option(
+        "The number of local worker processes. By default there is one for each CPU, as memory "
+        "allows, and a small job runs in the calling process.",
+        decides=NOTHING,
+        metavar="N",
+    )
+    scheduler: str | None = option(
+        "Use a running `dask scheduler`, such as tcp://HOST:8786.",
+        decides=NOTHING,
+        doors=(SHELL, JOB_FILE),
+        metavar="ADDRESS",
+    )
+    jobqueue: JobQueue | None = option(
+        "Start workers as jobs of a batch system.", decides=NOTHING, doors=(JOB_FILE,)
+    )
+    worker_timeout: float | None = option(
+        "Give up after this long with no worker. The default is 120, and in a job queue 12 hours.",
+        decides=NOTHING,
+        doors=(SHELL, JOB_FILE),
+        metavar="SECONDS",
+    )
+    dashboard: bool | None = option(
+        "Serve Dask's dashboard on loopback. By default it is served if bokeh is installed.",
+        decides=NOTHING,
+        doors=(SHELL, JOB_FILE),
+    )
 
     def __post_init__(self) -> None:
         given = [name for name in _PLACES if getattr(self, name) is not None]

@@ -4,7 +4,6 @@ from pathlib import Path
 
 from otpipe.results.export.bands import Bands
 from otpipe.results.export.files import write_npy
-from otpipe.results.export.neighbours import neighbours
 
 
 def write_whole(bands: Bands, name: str, path: Path) -> None:
@@ -17,8 +16,3 @@ def write_condensed(bands: Bands, name: str, path: Path) -> None:
     """The upper triangle, row by row, as `scipy.spatial.distance.pdist` gives it."""
     parts = (values[name] for _, values in bands.pairs([name]))
     write_npy(path, (bands.store.layout.cell_count,), bands.dtype(name), parts)
-
-
-def write_neighbours(bands: Bands, k: int, path: Path) -> None:
-    parts = (found.targets for found in neighbours(bands, k))
-    write_npy(path, (bands.store.layout.shape[0], k), "int64", parts)

@@ -1,18 +1,25 @@
 """Each measure's nearest neighbours, and whether the brackets prove them to be so."""
 
-from collections.abc import Iterable, Iterator
-from itertools import count
+from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from otpipe.results.export.bands import Bands
+from otpipe.results.export.files import replacing, write_npy
+from otpipe.results.export.request import Request
+from otpipe.results.export.tables import write_pairs
 from otpipe.results.layout import Arrays
 from otpipe.results.store import ResultStore
 
+_COLUMNS = ("rank", "distance", "cost", "lower_bound", "status", "proven")
+
 
 class Neighbours(NamedTuple):
-    """Arrays of (rows, k), nearest first. Pairs without a result come last, as NaN."""
+    """Arrays of (rows, k), nearest first. Pairs without a result come last, as NaN.
+
+    Among the `values`, `proven` marks a neighbour that is among the k nearest by exact costs too.
+    """
 
     start: int
     targets: np.ndarray
@@ -28,41 +35,39 @@ def candidates(store: ResultStore) -> int:
     return target_count(store) - (not store.attrs["settings"]["against"])
 
 
-def nearest(store: ResultStore, rows: Iterable[int], distances: np.ndarray, k: int) -> np.ndarray:
-    """The columns of the k least `distances` in each of these rows. Ties go in order."""
-    columns = np.arange(distances.shape[1])
-    found = np.empty((len(distances), k), np.int64)
-    for place, (row, values) in enumerate(zip(rows, distances, strict=False)):
-        others = columns if store.attrs["settings"]["against"] else np.delete(columns, row)
-        values = np.nan_to_num(values[others], nan=np.inf)
-        near = np.flatnonzero(values <= np.partition(values, k - 1)[k - 1])
-        found[place] = others[near[np.argsort(values[near], kind="stable")[:k]]]
-    return found
+def write_neighbours(
+    store: ResultStore, request: Request, parts: Iterable[Neighbours], more: Sequence[str] = ()
+) -> str:
+    """As a graph, a table with `more` columns, or indices. Returns what was written, in words."""
+    k = request.neighbours or 0
+    if request.is_graph:
+        _write_graph(store, parts, request.output)
+        return f"the graph of the {k:,} nearest neighbours"
+    if request.is_csv:
+        write_pairs(store, [*_COLUMNS, *more], map(_solved_pairs, parts), request.output)
+    else:
+        indices = (part.targets for part in parts)
+        write_npy(request.output, (store.layout.shape[0], k), "int64", indices)
+    return f"the {k:,} nearest neighbours of each measure"
 
 
-def neighbours(bands: Bands, k: int) -> Iterator[Neighbours]:
-    """`proven` marks a neighbour that is among the k nearest by the exact costs too."""
-    return _as_listed(bands, k) if bands.store.kind == "neighbours" else _from_matrix(bands, k)
+def _solved_pairs(part: Neighbours) -> tuple[list[np.ndarray], Arrays]:
+    solved = ~np.isnan(part.values["cost"])
+    rows, ranks = np.nonzero(solved)
+    vectors = {name: array[solved] for name, array in part.values.items()}
+    return [part.start + rows, part.targets[solved]], vectors | {"rank": ranks + 1}
 
 
-def _as_listed(bands: Bands, k: int) -> Iterator[Neighbours]:
-    for start, band in bands.rows(["index", "distance", "cost", "lower_bound", "others_bound"]):
-        values = {name: band[name][:, :k] for name in ("distance", "cost", "lower_bound")}
-        rivals = np.column_stack((band["others_bound"], band["lower_bound"][:, k:])).min(axis=1)
-        for name, column in (("status", band["status"]), ("others_bound", rivals)):
-            values[name] = np.repeat(column[:, None], k, axis=1)
-        values["proven"] = values["cost"] <= values["others_bound"]
-        yield Neighbours(start, np.nan_to_num(band["index"][:, :k]).astype(np.int64), values)
+def _write_graph(store: ResultStore, parts: Iterable[Neighbours], path: Path) -> None:
+    """Within one collection each measure comes first in its own row, as estimators expect."""
+    from scipy import sparse  # which is slow to import
 
+    from otpipe.results.export.graph import sparse_graph
 
-def _from_matrix(bands: Bands, k: int) -> Iterator[Neighbours]:
-    for start, band in bands.rows(["distance", "cost", "lower_bound"]):
-        targets = nearest(bands.store, count(start), band["cost"], k)
-        values = {name: np.take_along_axis(array, targets, 1) for name, array in band.items()}
-        rivals = band["lower_bound"]
-        np.put_along_axis(rivals, targets, np.inf, 1)
-        if not bands.store.attrs["settings"]["against"]:
-            np.fill_diagonal(rivals[:, start:], np.inf)
-        # A rival without a result makes the minimum NaN, which proves nothing.
-        values["proven"] = values["cost"] <= rivals.min(axis=1, keepdims=True)
-        yield Neighbours(start, targets, values)
+    columns = zip(*((part.targets, part.values["distance"]) for part in parts), strict=True)
+    targets, distances = map(np.concatenate, columns)
+    if not store.attrs["settings"]["against"]:
+        targets = np.column_stack((np.arange(len(targets)), targets))
+        distances = np.column_stack((np.zeros(len(distances)), distances))
+    with replacing(path) as partial, partial.open("wb") as file:
+        sparse.save_npz(file, sparse_graph(targets, distances, target_count(store)))

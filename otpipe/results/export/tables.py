@@ -1,6 +1,6 @@
-"""Matrices, lists of pairs and neighbours as CSV files."""
+"""Matrices and lists of pairs as CSV files."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +8,6 @@ import numpy as np
 
 from otpipe.results.export.bands import Bands
 from otpipe.results.export.files import as_cell, as_cells, csv_writer
-from otpipe.results.export.neighbours import neighbours
 from otpipe.results.layout import Arrays
 from otpipe.results.store import ResultStore
 
@@ -37,24 +36,10 @@ def write_long(bands: Bands, name: str | None, path: Path) -> None:
     """A row for each pair, with the named array or else with all of them."""
     stored = [variable.name for variable in bands.store.layout.variables if not variable.extra]
     columns = list(dict.fromkeys([name, "status"] if name else ["distance", *stored]))
-    _write_pairs(bands.store, columns, bands.pairs(columns), path)
+    write_pairs(bands.store, columns, bands.pairs(columns), path)
 
 
-def write_neighbours(bands: Bands, k: int, path: Path) -> None:
-    def solved_pairs() -> Iterator[tuple[list[np.ndarray], Arrays]]:
-        for start, targets, values in neighbours(bands, k):
-            solved = ~np.isnan(values["cost"])
-            rows, ranks = np.nonzero(solved)
-            vectors = {name: array[solved] for name, array in values.items()}
-            yield [start + rows, targets[solved]], vectors | {"rank": ranks + 1}
-
-    columns = ["rank", "distance", "cost", "lower_bound", "status", "proven"]
-    if bands.store.kind == "neighbours":
-        columns.append("others_bound")
-    _write_pairs(bands.store, columns, solved_pairs(), path)
-
-
-def _write_pairs(
+def write_pairs(
     store: ResultStore,
     columns: list[str],
     parts: Iterable[tuple[list[np.ndarray], Arrays]],

@@ -81,6 +81,9 @@ class Grid:
     def restricted(self, rows: Indices, columns: Indices) -> Points:
         return self.as_points.restricted(rows, columns)
 
+    def move_costs(self, origins: Indices, ends: Indices) -> Floats:
+        return self.as_points.move_costs(origins, ends)
+
     def dense(self, rows: Indices | None = None, columns: Indices | None = None) -> Floats:
         """The cost matrix between the given pixels, or all of them."""
         return self.as_points.dense(rows, columns)

@@ -18,12 +18,15 @@ LARGEST_COST = 1e300
 class Matrix:
     """A float64 cost matrix, in which `inf` forbids a move.
 
-    `cost` is the formula that made it and `places` are its points, if there were any.
+    `cost` is the formula that made it and `places` are its points, if there were any. It
+    `is_borrowed` if its caller may change it after the solve.
     """
 
     values: Floats
     cost: Cost = field(default_factory=Given)
     places: tuple[Floats, Floats] | None = None
+    is_borrowed: bool = False
+
     separable = False
 
     @classmethod
@@ -50,7 +53,13 @@ class Matrix:
         values = cost.between(x, y)
         if not values.size:
             return cls(values, cost, (x, y))
-        return cls.checked(values, "The cost between the points", cost=cost, places=(x, y))
+        return cls.checked(
+            values,
+            "The cost between the points",
+            cost=cost,
+            places=(x, y),
+            is_borrowed=cost.form is None,
+        )
 
     @property
     def sizes(self) -> tuple[int, int]:
@@ -79,6 +88,9 @@ class Matrix:
     def restricted(self, rows: Indices, columns: Indices) -> "Matrix":
         values = self.dense(rows, columns)
         return self if values is self.values else Matrix(values, self.cost)
+
+    def move_costs(self, origins: Indices, ends: Indices) -> Floats:
+        return self.values[origins, ends]
 
     def dense(self, rows: Indices | None = None, columns: Indices | None = None) -> Floats:
         """The given rows and columns, or all of them. Do not write to the result."""

@@ -4,10 +4,18 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from otpipe.errors import InputError
 from otpipe.transport.arrays import Floats, Indices
 from otpipe.transport.costs import Cost
-from otpipe.transport.formulas import as_columns, chosen_columns, cost_matrix, widest_span
+from otpipe.transport.formulas import (
+    as_columns,
+    chosen_columns,
+    cost_matrix,
+    move_costs,
+    widest_span,
+)
 from otpipe.transport.names import ARC, EARTH_RADIUS, SQUARES
 
 # Costs, and the squares on the way to them, keep their digits within this many powers of ten of 1.
@@ -59,6 +67,10 @@ class Points:
     def restricted(self, rows: Indices, columns: Indices) -> "Points":
         x, y = chosen_columns(self.x, rows), chosen_columns(self.y, columns)
         return Points(x, y, (rows.size, columns.size), self.cost, self.formula)
+
+    def move_costs(self, origins: Indices, ends: Indices) -> Floats:
+        origins, ends = (np.ascontiguousarray(each, np.int64) for each in (origins, ends))
+        return move_costs(self.x, origins, self.y, ends, self.formula)
 
     def dense(self, rows: Indices | None = None, columns: Indices | None = None) -> Floats:
         """The cost matrix between the given points, or all of them."""

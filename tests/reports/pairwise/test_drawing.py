@@ -7,11 +7,11 @@ from numpy.testing import assert_allclose
 from PIL import Image
 from scipy.spatial.distance import cdist, pdist
 
+from otpipe.jobs.pairwise.report.embedding import embed
+from otpipe.jobs.pairwise.report.heat_map import Side, heat_map
 from otpipe.measures.ingest import ingest
 from otpipe.measures.options import ReadOptions
 from otpipe.reports.collection import Palette
-from otpipe.reports.pairwise.embedding import embed
-from otpipe.reports.pairwise.heat_map import Side, heat_map
 from otpipe.reports.thumbnails import thumbnails
 
 POINTS = np.random.default_rng(0).normal(size=(30, 2))

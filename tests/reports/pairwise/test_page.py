@@ -5,9 +5,9 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.spatial.distance import pdist, squareform
 
+from otpipe.jobs.pairwise.report import digest, page, spreads
 from otpipe.measures.ingest import ingest
 from otpipe.measures.options import ReadOptions
-from otpipe.reports.pairwise import digest, page, spreads
 from tests.made_up import made_up_store
 from tests.support import blobs, invoke
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import otpipe
-from otpipe.reports.search.voting import Ballots
+from otpipe.jobs.neighbours.report.voting import Ballots
 from tests.support import blobs, invoke
 
 pytestmark = pytest.mark.slow

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import otpipe
+from otpipe.jobs.study.exponents import exponents
+from otpipe.jobs.study.report.page import write_study_report
 from otpipe.reports.figures import Gallery
-from otpipe.reports.study.page import write_study_report
 from otpipe.results.store import ResultStore
-from otpipe.studies.exponents import exponents
 from tests.support import invoke
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error::UserWarning")]

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from otpipe.transport.dense import blocks
+from otpipe.transport.methods.dense import blocks
+from otpipe.transport.proof.transforms import make_feasible
 
 ETA, CUT = 0.1, 12.0
 RANDOM = np.random.default_rng(0)
@@ -49,5 +50,6 @@ def test_rounding_is_that_of_altschuler_weed_and_rigollet(kernel, gibbs):
 def test_the_potentials_are_two_c_transforms():
     g = (COSTS - POTENTIAL[:, None]).min(axis=0)
     f = (COSTS - g).min(axis=1)
-    found = blocks.c_transforms(COSTS, POTENTIAL, np.zeros(32))
-    np.testing.assert_array_equal(np.concatenate(found), np.r_[f, g])
+    found_f = POTENTIAL.copy()
+    found_g = make_feasible(COSTS.ravel(), found_f, g.size)
+    np.testing.assert_array_equal(np.r_[found_f, found_g], np.r_[f, g])

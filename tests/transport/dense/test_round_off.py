@@ -5,9 +5,9 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from otpipe.transport.dense import method
 from otpipe.transport.geometry import Matrix
-from otpipe.transport.progress import Progress
+from otpipe.transport.methods.dense import stages
+from otpipe.transport.proof.progress import Progress
 from otpipe.transport.settings import Settings
 
 
@@ -15,8 +15,8 @@ from otpipe.transport.settings import Settings
 @pytest.mark.parametrize("constant", [0.1, -0.7, 1 / 3])
 def test_sums_of_equal_terms_never_fall_below_the_true_cost(n, m, constant):
     """Their roundings all lean one way. Every plan costs the constant times its mass."""
-    a, b, progress = np.full(n, 1 / n), np.full(m, 1 / m), Progress(Settings(), 10, False)
-    method.solve(Matrix(np.full((n, m), constant)), a, b, 0.0, progress)
+    a, b, progress = np.full(n, 1 / n), np.full(m, 1 / m), Progress(Settings().tolerance, 10, False)
+    stages.solve(Matrix(np.full((n, m), constant)), a, b, 0.0, progress)
     masses = n * Fraction(a[0]), m * Fraction(b[0])
     assert progress.cost >= max(Fraction(constant) * mass for mass in masses)
     assert progress.cost == pytest.approx(constant, rel=1e-10)

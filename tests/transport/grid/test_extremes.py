@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 import otpipe
 from otpipe.transport.geometry import Grid
-from otpipe.transport.grid import envelopes, method
-from otpipe.transport.progress import Progress
+from otpipe.transport.methods.grid import envelopes, method
+from otpipe.transport.proof.progress import Progress
 from otpipe.transport.settings import Settings
 from tests.transport.oracles import normalised
 from tests.transport.pairs import KINDS, pair
@@ -71,8 +71,8 @@ def test_the_bracket_holds_the_cost_of_product_measures(kind, shape, cost, spaci
         x, y = factors(kind, random, side)
         a, b = np.multiply.outer(a, x), np.multiply.outer(b, y)
         exact += line_cost(x, y, POWERS[cost]) * step ** POWERS[cost]
-    swept = Progress(Settings("auto", rtol=0.01), 300, True)
-    method.solve(normalised(a), normalised(b), Grid(shape, cost, spacing), swept)
+    swept = Progress(Settings("auto", rtol=0.01).tolerance, 300, True)
+    method.sweep(normalised(a), normalised(b), Grid(shape, cost, spacing), swept)
     solution = otpipe.solve(a, b, cost, spacing=spacing)
     assert solution.converged
     for found in swept.bracket, solution:
@@ -139,8 +139,8 @@ def test_one_heavy_pixel_does_not_hide_the_faint_ones(faint):
     body = faint * np.random.default_rng(0).uniform(0.5, 1, (12, 12))
     a, b = np.zeros((2, 40, 40))
     a[:12, :12], b[2:14, 3:15], a[-1, -1], b[-1, -1] = body, body, 1, 1
-    progress = Progress(Settings("auto", rtol=0.01), 2000, True)
-    method.solve(normalised(a), normalised(b), Grid(a.shape), progress)
+    progress = Progress(Settings("auto", rtol=0.01).tolerance, 2000, True)
+    method.sweep(normalised(a), normalised(b), Grid(a.shape), progress)
     assert progress.converged
     assert progress.lower_bound <= 13 * body.sum() / a.sum() <= progress.cost
 

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from otpipe.transport.grid import flows, resample, rounding
+from otpipe.transport.methods.grid import flows, resample, rounding
 from tests.transport.oracles import exact_cost, ground_costs
 
 SHAPE, STEPS, STRIDES = (5, 7), np.array([1.0, 2.0]), np.array([7, 1])

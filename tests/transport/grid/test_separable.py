@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
-from otpipe.transport.grid import bands, descent, envelopes, flows, recursions
+from otpipe.transport.methods.grid import bands, descent, envelopes, flows, recursions
 from tests.transport.oracles import ground_costs
 
 ETA, CUT = 1.5, 30.0
 
 
-class Problem(NamedTuple):
+class LevelProblem(NamedTuple):
     sides: np.ndarray
     steps: np.ndarray
     a: np.ndarray
@@ -40,7 +40,9 @@ class Problem(NamedTuple):
 def problem(request):
     random, sides = np.random.default_rng(0), np.array(request.param)
     a, b, potential = random.uniform(0.5, 1.5, (3, sides.prod()))
-    return Problem(sides, np.array([1, 0.5, 2])[: sides.size], a, b * a.sum() / b.sum(), potential)
+    return LevelProblem(
+        sides, np.array([1, 0.5, 2])[: sides.size], a, b * a.sum() / b.sum(), potential
+    )
 
 
 @pytest.mark.parametrize(("cost", "power"), [("sqeuclidean", 2), ("cityblock", 1)])

@@ -10,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import otpipe
+from otpipe.transport.methods.paper.table import ALGORITHMS, TRACE_FIELDS, TRACE_LENGTH
 from otpipe.transport.names import GRID_COSTS, PAPER_SOLVERS
-from otpipe.transport.paper.table import ALGORITHMS, TRACE_FIELDS, TRACE_LENGTH
 from tests.transport.paper.problems import NEVER, Problem, each_solver, on_grid, on_matrix
 
 seeds, sides = st.integers(0, 2**16), st.integers(1, 5)
@@ -176,7 +176,8 @@ def test_a_matrix_that_cannot_fit_is_refused():
 AFTER_WARMING_UP = """
 import itertools, numpy as np
 from numba.core.event import install_recorder
-from otpipe.transport import dispatch
+from otpipe.transport import solve
+from otpipe.transport.problem import Size
 from otpipe.transport.geometry import Grid, Matrix
 from otpipe.transport.names import PAPER_SOLVERS
 from otpipe.transport.settings import Settings
@@ -186,9 +187,9 @@ for geometry, solver in itertools.product(geometries, PAPER_SOLVERS):
     a = np.random.default_rng(0).dirichlet(np.ones(geometry.sizes[0]))
     for asked in {"eps": 1e-3}, {"eta": 1.0}, {"rtol": 0.1}:
         settings = Settings(solver, max_iter=20, trace=True, **asked)
-        dispatch.warm_up(geometry, settings, *geometry.sizes)
+        solve.warm_up(Size(geometry, settings, *geometry.sizes))
         with install_recorder("numba:compiler_lock") as recorder:
-            dispatch.solve_pair(a, a[::-1].copy(), geometry, settings)
+            solve.solve_pair(a, a[::-1].copy(), geometry, settings)
         assert not recorder.buffer, (geometry, settings)
 """
 

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from otpipe import InputError
-from otpipe.transport.paper import averaging
-from otpipe.transport.paper.plans import gibbs_plan
+from otpipe.transport.methods.paper import averaging
+from otpipe.transport.methods.paper.plans import gibbs_plan
 from tests.transport.paper import transcriptions as printed
 from tests.transport.paper.problems import NEVER, each_solver, on_grid, on_matrix
 

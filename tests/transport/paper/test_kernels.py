@@ -8,10 +8,10 @@ from hypothesis import strategies as st
 from scipy.special import logsumexp
 
 from otpipe.transport.geometry import Grid, Matrix
-from otpipe.transport.paper import simd
-from otpipe.transport.paper.gibbs import COLUMNS, ROWS, GridKernel, MatrixKernel
-from otpipe.transport.paper.plans import gibbs_plan
-from otpipe.transport.paper.rounding import round_plan
+from otpipe.transport.methods.paper import simd
+from otpipe.transport.methods.paper.gibbs import COLUMNS, ROWS, GridKernel, MatrixKernel
+from otpipe.transport.methods.paper.plans import gibbs_plan
+from otpipe.transport.methods.paper.rounding import round_plan
 
 
 @numba.njit

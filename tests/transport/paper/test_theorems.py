@@ -7,8 +7,8 @@ import pytest
 from scipy.optimize import minimize
 
 from otpipe.transport.geometry import Matrix
-from otpipe.transport.paper.scheme import Scheme
-from otpipe.transport.paper.sinkhorn import Sinkhorn
+from otpipe.transport.methods.paper.scheme import Scheme
+from otpipe.transport.methods.paper.sinkhorn import Sinkhorn
 from otpipe.transport.settings import Settings
 from tests.transport.paper import transcriptions as printed
 from tests.transport.paper.problems import each_solver, on_grid

@@ -6,7 +6,7 @@ import pytest
 from scipy.spatial.distance import cdist
 
 import otpipe
-from otpipe.pairs import work
+from otpipe.jobs.pairwise import work
 
 pytestmark = pytest.mark.slow
 COUNT = 5

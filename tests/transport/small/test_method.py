@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
 
 import otpipe
-from otpipe.transport import on_support, shortcut
-from otpipe.transport.dispatch import solve_pair, unit_mass
 from otpipe.transport.geometry import Grid
+from otpipe.transport.methods.small import method, sweeps
 from otpipe.transport.settings import Settings
-from otpipe.transport.small import sweeps
+from otpipe.transport.solve import solve_pair
+from otpipe.transport.weights import unit_mass
 from tests.transport.oracles import (
     COSTS,
     assert_certified,
@@ -49,7 +49,7 @@ MATRICES = {
 def test_it_reaches_the_optimum_unaided(masses, matrix, n, m):
     rng = np.random.default_rng([n, m])
     a, b, costs = MASSES[masses](rng, n), MASSES[masses](rng, m), MATRICES[matrix](rng, n, m)
-    with mock.patch.object(on_support, "Simplex", None):
+    with mock.patch.object(method, "pivot", None):
         solution = otpipe.solve(a, b, costs)
     assert solution.solver == "exact"
     assert solution.cost == pytest.approx(exact_cost(a, b, costs), rel=1e-9, abs=0)
@@ -58,10 +58,10 @@ def test_it_reaches_the_optimum_unaided(masses, matrix, n, m):
 
 @pytest.mark.parametrize("cost", COSTS)
 @pytest.mark.parametrize("kind", KINDS)
-def test_the_shortcut_gives_what_the_general_path_gives(kind, cost):
+def test_one_call_gives_what_the_steps_give(kind, cost):
     a, b = pair(kind, (11, 12))
     short = otpipe.solve(a, b, cost)
-    with mock.patch.object(shortcut, "solve", lambda *_: None):
+    with mock.patch.object(method, "in_one_call", lambda _: None):
         general = otpipe.solve(a, b, cost)
     assert (short.cost, short.lower_bound) == (general.cost, general.lower_bound)
     np.testing.assert_array_equal(short.plan(), general.plan())

@@ -1,0 +1,493 @@
+# Written by `make stub` from the declarations of the options. Edit those, not this.
+import os
+from typing import Any
+
+import xarray
+from distributed import Client
+
+from otpipe._version import __version__ as __version__
+from otpipe.errors import InputError as InputError
+from otpipe.errors import OtpipeError as OtpipeError
+from otpipe.errors import RunError as RunError
+from otpipe.errors import TryAgain as TryAgain
+from otpipe.estimators.distances import DistanceTransformer as DistanceTransformer
+from otpipe.estimators.neighbours import NeighboursTransformer as NeighboursTransformer
+from otpipe.results.dataset import open_results as open_results
+from otpipe.transport.cloud import Cloud as Cloud
+from otpipe.transport.solution import Solution as Solution
+
+def study(
+    *,
+    out: str | os.PathLike[str] | None = None,
+    n: int | tuple[int, ...],
+    eps: float | tuple[float, ...] | None = None,
+    eta: float | tuple[float, ...] | None = None,
+    tol: float | None = None,
+    solvers: str | tuple[str, ...] = ...,
+    step_scale: float | tuple[float, ...] = 1.0,
+    repeats: int = 10,
+    seed: int = 0,
+    instances: str | None = None,
+    input: Any = None,
+    fill: float = 0.0,
+    cost: str | None = None,
+    normalize: bool = True,
+    max_iter: Any = None,
+    max_seconds: float = 60.0,
+    exact_up_to: int = 2048,
+    trace: bool = True,
+    tile: int | None = None,
+    limit: int | None = None,
+    shape: Any = None,
+    invert: bool = False,
+    layout: str | None = None,
+    key: str | None = None,
+    header: bool | None = None,
+    label_column: str | None = None,
+    skip_invalid: bool = False,
+    name_column: Any = None,
+    columns: Any = None,
+    transpose: bool = False,
+    totals: bool | None = None,
+    encoding: str | None = None,
+    missing_as_zero: bool = False,
+    channel: int | None = None,
+    workers: int | None = None,
+    overwrite: bool = False,
+    retry: bool = False,
+    time_limit: Any = None,
+    client: Any = None,
+    progress: bool | None = None,
+) -> xarray.Dataset:
+    """Run solver x n x eps (or eta) x repeat on Dask, with the same instances for every solver.
+
+    Calling it again with the same `out` solves only what is missing, including any solvers,
+    sizes, accuracies and repeats added at the end.
+
+    Args:
+        out: The result store, a path or an s3:// URL. By default it is temporary.
+        n: The numbers of bins. For images, each is a square number.
+        eps: The errors allowed, in the cost's units. Give eps or eta.
+        eta: The fixed regularisations.
+        tol: With eta, the l1 marginal error to reach before rounding.
+        solvers: By default the paper's seven. With eps, auto and exact may be among them.
+        step_scale: Each gives an accelerated-sinkhorn of its own, whose step is multiplied by
+            it.
+        repeats: The instances of each size.
+        seed: An instance depends only on this, its n and its repeat.
+        instances: squares, the default, or random-costs; with an input it is collection.
+        input: A collection of grids to draw the pairs from.
+        fill: The mass given to a collection's empty pixels.
+        cost: cityblock, the default, or sqeuclidean or euclidean.
+        normalize: Scale the largest cost to 1, so that eps is a share of it at every n.
+        max_iter: Give up on a cell after this many iterations.
+        max_seconds: Give up on a cell after this long.
+        exact_up_to: The largest n whose exact cost is found. Past it, a narrow bracket stands
+            in.
+        trace: Keep the convergence traces.
+        tile: The repeats in a tile. By default that follows from the problem.
+        limit: Take only the first N measures.
+        shape: Fold each flat row of values into this grid, such as 28x28.
+        invert: Dark is mass, as with ink on white paper.
+        layout: What each measure's array is, where its shape does not tell: colour, volumes,
+            points, samples or grids.
+        key: The array or sheet to read, in a file that has several.
+        header: Whether a table has a header, where its fields do not tell.
+        label_column: The column of a table that holds the labels.
+        skip_invalid: Leave out invalid measures, and record why.
+        name_column: The column that names each measure, or says which cloud a point is in.
+        columns: The columns that are bins or coordinates: a list, a range or a pattern.
+        transpose: Each column is a measure, and not each row.
+        totals: Whether rows and columns called Total or All are summaries, to be left out.
+        encoding: The encoding of a text file that is not Unicode.
+        missing_as_zero: Read blank, NaN and masked values as no mass.
+        channel: Only this channel or band, from 0.
+        workers: The number of local worker processes. By default there is one for each CPU, as
+            memory allows, and a small job runs in the calling process.
+        overwrite: Replace the result store; never anything else.
+        retry: Solve the failed and unconverged problems again. Raising max_iter or max_seconds
+            above the store's does so too.
+        time_limit: Stop after this long, with the exit status 75 or in Python TryAgain:
+            seconds, 15m, 1h30m or 1:30:00.
+        client: A Dask client to run on, which is left open.
+        progress: Whether to show progress. By default it shows on a terminal or in a notebook.
+
+    Returns:
+        A lazy Dataset with the dimensions (solver, n, eps, repeat), or `eta` in place of `eps`.
+        `otpipe report` and `otpipe export` fit the store at `out`. A RuntimeWarning tells if any
+        cell failed or hit a limit.
+
+    Raises:
+        InputError, TryAgain, RunError: As for `otpipe.pairwise`.
+    """
+
+def solve(
+    a: Any,
+    b: Any,
+    cost: Any = "sqeuclidean",
+    solver: str = "auto",
+    *,
+    power: float | None = None,
+    period: Any = None,
+    rtol: float | None = None,
+    eps: float | None = None,
+    eta: float | None = None,
+    tol: float | None = None,
+    max_iter: Any = None,
+    max_seconds: float | None = None,
+    trace: bool = False,
+    seed: int = 0,
+    step_scale: float = 1.0,
+    mirror_map: Any = None,
+    mass_penalty: float | None = None,
+    shape: Any = None,
+    resize: Any = None,
+    spacing: Any = None,
+    invert: bool = False,
+    layout: str | None = None,
+    key: str | None = None,
+    header: bool | None = None,
+    label_column: str | None = None,
+    coordinates: Any = None,
+    name_column: Any = None,
+    weight_column: str | None = None,
+    columns: Any = None,
+    transpose: bool = False,
+    totals: bool | None = None,
+    encoding: str | None = None,
+    missing_as_zero: bool = False,
+    channel: int | None = None,
+    use_positions: bool = False,
+    as_clouds: bool = False,
+) -> Solution:
+    """Bracket min <C, P> over the plans P >= 0 whose marginals are `a` and `b`.
+
+    Both measures are scaled to mass 1, unless there is a `mass_penalty`. The result satisfies
+    `lower_bound <= exact <= cost` up to float64 round-off, whether or not it converged.
+
+    Args:
+        a: A `Cloud`, a grid of 1 to 3 axes or, with a cost matrix, the weights of its rows. It may
+            also be whatever one measure of a collection may be, such as a DataFrame of points,
+            `(points, weights)`, `(counts, edges)` or a file.
+        b: Likewise. Two grids must have one shape. Labelled bins are matched by their labels, and
+            put in the order of `a`.
+        cost: One of sqeuclidean, cityblock, euclidean, cosine, great-circle; a file that holds
+            a matrix, in which inf forbids a move; or in Python, such a matrix or a function
+            that makes it from two arrays of points.
+        power: With the cost euclidean, raises the distance to this power, which is at least 1.
+        period: The length after which the axes wrap round: one number, or one for each axis,
+            such as 360x0, with 0 for an axis that does not.
+        solver: One of auto, sinkhorn, greenkhorn, apdagd, apdamd, accelerated-sinkhorn, aam,
+            sag, exact.
+        rtol: The widest bracket, as a share of the cost: converged when cost - lower_bound <=
+            rtol x lower_bound. The default is 0.01. Give at most one of rtol, eps and eta.
+        eps: The error allowed, in the cost's units: converged when cost <= exact + eps.
+        eta: A fixed entropic regularisation.
+        tol: With eta, the l1 marginal error to reach before rounding. The default is 1e-06.
+        max_iter: Give up on a problem after this many of the solver's iterations.
+        max_seconds: Give up on a problem after about this long.
+        trace: Record the convergence of one of the paper's solvers.
+        seed: Seeds the rows that the solver sag draws.
+        step_scale: Multiplies the step of the solver accelerated-sinkhorn.
+        mirror_map: The mirror map of the solver apdamd, in place of the paper's.
+        mass_penalty: Keep the masses as they are, and pay this for each unit left unmoved on
+            either side.
+        shape: Fold each flat row of values into this grid, such as 28x28.
+        resize: Bring every grid to this size, keeping its mass.
+        spacing: The distance between pixels, after any resizing: one number, or one for each
+            axis.
+        invert: Dark is mass, as with ink on white paper.
+        layout: What each measure's array is, where its shape does not tell: colour, volumes,
+            points, samples or grids.
+        key: The array or sheet to read, in a file that has several.
+        header: Whether a table has a header, where its fields do not tell.
+        label_column: The column of a table that holds the labels.
+        coordinates: A row of coordinates for each bin of the histograms.
+        name_column: The column that names each measure, or says which cloud a point is in.
+        weight_column: The column of the points' weights.
+        columns: The columns that are bins or coordinates: a list, a range or a pattern.
+        transpose: Each column is a measure, and not each row.
+        totals: Whether rows and columns called Total or All are summaries, to be left out.
+        encoding: The encoding of a text file that is not Unicode.
+        missing_as_zero: Read blank, NaN and masked values as no mass.
+        channel: Only this channel or band, from 0.
+        use_positions: Place the bins as the file does: by its voxel size, coordinates or
+            header.
+        as_clouds: Compare grids as clouds, so that their shapes may differ.
+
+    Raises:
+        InputError: A `ValueError` that names the bad argument and the cure, or says that no
+            plan is allowed.
+
+    Example:
+        >>> solve([1, 0, 0], [0, 0, 1]).cost
+        4.0
+    """
+
+def pairwise(
+    X: Any,
+    Y: Any = None,
+    out: str | os.PathLike[str] | None = None,
+    pairs: Any = None,
+    client: Client | None = None,
+    workers: int | None = None,
+    *,
+    cost: Any = "sqeuclidean",
+    power: float | None = None,
+    period: Any = None,
+    against_labels: Any = None,
+    solver: str = "auto",
+    rtol: float | None = None,
+    eps: float | None = None,
+    eta: float | None = None,
+    tol: float | None = None,
+    max_iter: Any = None,
+    max_seconds: float | None = None,
+    trace: bool = False,
+    seed: int = 0,
+    step_scale: float = 1.0,
+    mass_penalty: float | None = None,
+    limit: int | None = None,
+    shape: Any = None,
+    resize: Any = None,
+    spacing: Any = None,
+    invert: bool = False,
+    layout: str | None = None,
+    key: str | None = None,
+    header: bool | None = None,
+    label_column: str | None = None,
+    labels: Any = None,
+    coordinates: Any = None,
+    skip_invalid: bool = False,
+    name_column: Any = None,
+    weight_column: str | None = None,
+    columns: Any = None,
+    transpose: bool = False,
+    totals: bool | None = None,
+    encoding: str | None = None,
+    missing_as_zero: bool = False,
+    channel: int | None = None,
+    use_positions: bool = False,
+    as_clouds: bool = False,
+    tile: int | None = None,
+    overwrite: bool = False,
+    retry: bool = False,
+    time_limit: Any = None,
+    update: bool = False,
+    progress: bool | None = None,
+) -> xarray.Dataset:
+    """Solve every pair of a collection of measures on Dask, with a bracket on each cost.
+
+    Calling it again with the same `out` solves only what is missing, new measures included.
+
+    Args:
+        X: A path, or an array or list whose first axis counts measures.
+        Y: A second collection, to solve each of X against each of Y.
+        out: The result store, a path or an s3:// URL. By default it is temporary, and lasts
+            until Python exits.
+        cost: One of sqeuclidean, cityblock, euclidean, cosine, great-circle; a file that holds
+            a matrix, in which inf forbids a move; or in Python, such a matrix or a function
+            that makes it from two arrays of points.
+        power: With the cost euclidean, raises the distance to this power, which is at least 1.
+        period: The length after which the axes wrap round: one number, or one for each axis,
+            such as 360x0, with 0 for an axis that does not.
+        against_labels: As labels, for the measures of the second collection.
+        solver: One of auto, sinkhorn, greenkhorn, apdagd, apdamd, accelerated-sinkhorn, aam,
+            sag, exact.
+        rtol: The widest bracket, as a share of the cost: converged when cost - lower_bound <=
+            rtol x lower_bound. The default is 0.01. Give at most one of rtol, eps and eta.
+        eps: The error allowed, in the cost's units: converged when cost <= exact + eps.
+        eta: A fixed entropic regularisation.
+        tol: With eta, the l1 marginal error to reach before rounding. The default is 1e-06.
+        max_iter: Give up on a problem after this many of the solver's iterations.
+        max_seconds: Give up on a problem after about this long.
+        trace: Record the convergence of one of the paper's solvers.
+        seed: Seeds the rows that the solver sag draws.
+        step_scale: Multiplies the step of the solver accelerated-sinkhorn.
+        mass_penalty: Keep the masses as they are, and pay this for each unit left unmoved on
+            either side.
+        limit: Take only the first N measures.
+        shape: Fold each flat row of values into this grid, such as 28x28.
+        resize: Bring every grid to this size, keeping its mass.
+        spacing: The distance between pixels, after any resizing: one number, or one for each
+            axis.
+        invert: Dark is mass, as with ink on white paper.
+        layout: What each measure's array is, where its shape does not tell: colour, volumes,
+            points, samples or grids.
+        key: The array or sheet to read, in a file that has several.
+        header: Whether a table has a header, where its fields do not tell.
+        label_column: The column of a table that holds the labels.
+        labels: Labels: a CSV file of name and label, or one for each measure in a CSV, .npy or
+            IDX file or in a sequence.
+        coordinates: A row of coordinates for each bin of the histograms.
+        skip_invalid: Leave out invalid measures, and record why.
+        name_column: The column that names each measure, or says which cloud a point is in.
+        weight_column: The column of the points' weights.
+        columns: The columns that are bins or coordinates: a list, a range or a pattern.
+        transpose: Each column is a measure, and not each row.
+        totals: Whether rows and columns called Total or All are summaries, to be left out.
+        encoding: The encoding of a text file that is not Unicode.
+        missing_as_zero: Read blank, NaN and masked values as no mass.
+        channel: Only this channel or band, from 0.
+        use_positions: Place the bins as the file does: by its voxel size, coordinates or
+            header.
+        as_clouds: Compare grids as clouds, so that their shapes may differ.
+        tile: The cells along each side of a new store's tiles. By default it follows from the
+            problem.
+        pairs: Only these pairs of indices or names: a CSV file or, in Python, a sequence. With
+            a second collection, the second of each pair is in that.
+        workers: The number of local worker processes. By default there is one for each CPU, as
+            memory allows, and a small job runs in the calling process.
+        overwrite: Replace the result store; never anything else.
+        retry: Solve the failed and unconverged problems again. Raising max_iter or max_seconds
+            above the store's does so too.
+        time_limit: Stop after this long, with the exit status 75 or in Python TryAgain:
+            seconds, 15m, 1h30m or 1:30:00.
+        client: A Dask client to run on, which is left open.
+        update: Follow a collection whose measures were removed, replaced, renamed or reordered,
+            or another rtol or eps. Every stored result that still holds is kept.
+        progress: Whether to show progress. By default it shows on a terminal or in a notebook.
+
+    Returns:
+        A lazy Dataset, as from `open_results`. A RuntimeWarning tells if any pair failed or did
+        not converge.
+
+    Raises:
+        InputError: The input or an option is bad, or does not match the store at `out`.
+        TryAgain: The run stopped early, or another run holds the store.
+        RunError: A write failed or the cluster was lost. Finished tiles are kept.
+    """
+
+def neighbours(
+    X: Any,
+    Y: Any = None,
+    k: int = 10,
+    out: str | os.PathLike[str] | None = None,
+    *,
+    cost: Any = "sqeuclidean",
+    power: float | None = None,
+    period: Any = None,
+    against_labels: Any = None,
+    solver: str = "auto",
+    rtol: float | None = None,
+    eps: float | None = None,
+    eta: float | None = None,
+    tol: float | None = None,
+    max_iter: Any = None,
+    max_seconds: float | None = None,
+    seed: int = 0,
+    step_scale: float = 1.0,
+    mass_penalty: float | None = None,
+    limit: int | None = None,
+    shape: Any = None,
+    resize: Any = None,
+    spacing: Any = None,
+    invert: bool = False,
+    layout: str | None = None,
+    key: str | None = None,
+    header: bool | None = None,
+    label_column: str | None = None,
+    labels: Any = None,
+    coordinates: Any = None,
+    skip_invalid: bool = False,
+    name_column: Any = None,
+    weight_column: str | None = None,
+    columns: Any = None,
+    transpose: bool = False,
+    totals: bool | None = None,
+    encoding: str | None = None,
+    missing_as_zero: bool = False,
+    channel: int | None = None,
+    use_positions: bool = False,
+    as_clouds: bool = False,
+    tile: int | None = None,
+    workers: int | None = None,
+    overwrite: bool = False,
+    retry: bool = False,
+    time_limit: Any = None,
+    client: Any = None,
+    update: bool = False,
+    progress: bool | None = None,
+) -> xarray.Dataset:
+    """Find each measure's `k` nearest, and prove that nothing nearer was missed.
+
+    Lower bounds rule out most pairs, which are never solved. Calling it again with the same `out`
+    does only what is missing, and takes in new measures.
+
+    Args:
+        X: The queries: a path, or an array or list whose first axis counts measures.
+        Y: The collection to search. By default it is X, and no measure is its own neighbour.
+        out: The result store, a path or an s3:// URL. By default it is temporary.
+        cost: One of sqeuclidean, cityblock, euclidean, cosine, great-circle; a file that holds
+            a matrix, in which inf forbids a move; or in Python, such a matrix or a function
+            that makes it from two arrays of points.
+        power: With the cost euclidean, raises the distance to this power, which is at least 1.
+        period: The length after which the axes wrap round: one number, or one for each axis,
+            such as 360x0, with 0 for an axis that does not.
+        against_labels: As labels, for the measures of the second collection.
+        solver: One of auto, sinkhorn, greenkhorn, apdagd, apdamd, accelerated-sinkhorn, aam,
+            sag, exact.
+        rtol: The widest bracket, as a share of the cost: converged when cost - lower_bound <=
+            rtol x lower_bound. The default is 0.01. Give at most one of rtol, eps and eta.
+        eps: The error allowed, in the cost's units: converged when cost <= exact + eps.
+        eta: A fixed entropic regularisation.
+        tol: With eta, the l1 marginal error to reach before rounding. The default is 1e-06.
+        max_iter: Give up on a problem after this many of the solver's iterations.
+        max_seconds: Give up on a problem after about this long.
+        seed: Seeds the rows that the solver sag draws.
+        step_scale: Multiplies the step of the solver accelerated-sinkhorn.
+        mass_penalty: Keep the masses as they are, and pay this for each unit left unmoved on
+            either side.
+        limit: Take only the first N measures.
+        shape: Fold each flat row of values into this grid, such as 28x28.
+        resize: Bring every grid to this size, keeping its mass.
+        spacing: The distance between pixels, after any resizing: one number, or one for each
+            axis.
+        invert: Dark is mass, as with ink on white paper.
+        layout: What each measure's array is, where its shape does not tell: colour, volumes,
+            points, samples or grids.
+        key: The array or sheet to read, in a file that has several.
+        header: Whether a table has a header, where its fields do not tell.
+        label_column: The column of a table that holds the labels.
+        labels: Labels: a CSV file of name and label, or one for each measure in a CSV, .npy or
+            IDX file or in a sequence.
+        coordinates: A row of coordinates for each bin of the histograms.
+        skip_invalid: Leave out invalid measures, and record why.
+        name_column: The column that names each measure, or says which cloud a point is in.
+        weight_column: The column of the points' weights.
+        columns: The columns that are bins or coordinates: a list, a range or a pattern.
+        transpose: Each column is a measure, and not each row.
+        totals: Whether rows and columns called Total or All are summaries, to be left out.
+        encoding: The encoding of a text file that is not Unicode.
+        missing_as_zero: Read blank, NaN and masked values as no mass.
+        channel: Only this channel or band, from 0.
+        use_positions: Place the bins as the file does: by its voxel size, coordinates or
+            header.
+        as_clouds: Compare grids as clouds, so that their shapes may differ.
+        tile: The cells along each side of a new store's tiles. By default it follows from the
+            problem.
+        k: How many neighbours to list for each query.
+        workers: The number of local worker processes. By default there is one for each CPU, as
+            memory allows, and a small job runs in the calling process.
+        overwrite: Replace the result store; never anything else.
+        retry: Solve the failed and unconverged problems again. Raising max_iter or max_seconds
+            above the store's does so too.
+        time_limit: Stop after this long, with the exit status 75 or in Python TryAgain:
+            seconds, 15m, 1h30m or 1:30:00.
+        client: A Dask client to run on, which is left open.
+        update: Follow a collection whose measures were removed, replaced, renamed or reordered,
+            or another rtol or eps. Every stored result that still holds is kept.
+        progress: Whether to show progress. By default it shows on a terminal or in a notebook.
+
+    Returns:
+        A lazy Dataset with the dimensions (source, rank), nearest first. It has each neighbour's
+        `index`, `name`, `label`, `distance` and bracket, and for each source `others_bound`: a
+        lower bound on the cost to every measure that is not listed.
+
+    Raises:
+        InputError: The input or an option is bad, or there are fewer than `k` to choose from.
+        TryAgain: The run stopped early, or another run holds the store.
+        RunError: A write failed or the cluster was lost. Finished tiles are kept.
+    """
+
+neighbors = neighbours

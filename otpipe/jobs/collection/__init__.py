@@ -1,0 +1,1 @@
+"""What the jobs on collections of measures share: their options, inputs and sizes of tiles."""

@@ -1,0 +1,213 @@
+"""The inputs of a job on collections, read and checked, and what its store records of them."""
+
+import itertools
+import logging
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from otpipe.batch.preparation import refuse_inside
+from otpipe.batch.watcher import Watcher
+from otpipe.errors import InputError, RunError
+from otpipe.jobs.collection.comparison import Comparison
+from otpipe.jobs.collection.cost_checks import check_points, function_record
+from otpipe.jobs.collection.matching import Hashes
+from otpipe.jobs.collection.on_workers import COST_MATRIX
+from otpipe.measures.geometry import PairGeometry
+from otpipe.measures.ingest import CollectionChanged, open_or_ingest
+from otpipe.measures.store import MeasureStore
+from otpipe.measures.store.masses import scaling_note
+from otpipe.measures.tables.costs import read_cost_matrix
+from otpipe.results.compatibility import UPDATE_CURE
+from otpipe.results.contents import Coordinate
+from otpipe.results.store import ResultStore, root_attributes
+from otpipe.storage.location import Location
+from otpipe.transport.problem import Size
+from otpipe.transport.routing import check_fits
+
+ROLES = ("source", "target")
+_FUNCTION = "cost_function"
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """Without `against`, `targets` is `sources`. `out` is the result store being planned."""
+
+    job: Comparison
+    out: Location
+    sources: MeasureStore
+    targets: MeasureStore
+    matrix: np.ndarray | None
+    geometry: PairGeometry
+    function: dict[str, Any] | None  # what tells a cost function from another
+
+    @classmethod
+    def read(cls, job: Comparison, group: Location, watcher: Watcher) -> "Inputs":
+        """Ingest the collections into `group`, which lies in the result store."""
+        out = group.parent
+        refuse_inside(out, job.source, job.against, job.cost if job.cost_name == "matrix" else None)
+        sources = _ingested(job, group, watcher)
+        targets = sources if job.against is None else _ingested(job, group, watcher, sources)
+        matrix = _cost_matrix(job, sources, targets)
+        cost: Any = job.ground or matrix
+        geometry = PairGeometry(sources, targets, cost)
+        check_fits(geometry.largest(job.settings))
+        for store in dict.fromkeys([sources, targets]):
+            check_points(store, geometry.cost)
+        function = function_record(geometry, sources, targets, _recorded(group).get(_FUNCTION))
+        if job.settings.mass_penalty is None and (note := scaling_note(sources, targets)):
+            logger.warning("%s", note)
+        return cls(job, out, sources, targets, matrix, geometry, function)
+
+    @property
+    def stores(self) -> dict[str, MeasureStore]:
+        return {"source": self.sources, "target": self.targets}
+
+    @property
+    def supports(self) -> tuple[int, int]:
+        """The most non-zero bins of any source, and of any target."""
+        return self.sources.largest_support, self.targets.largest_support
+
+    @property
+    def largest(self) -> Size:
+        """The size of the largest pair."""
+        return self.geometry.largest(self.job.settings)
+
+    @property
+    def usual_supports(self) -> tuple[int, int]:
+        """Their means. The usual pair may be several times quicker than the largest."""
+        n, m = (max(1, round(each.supports.mean())) for each in (self.sources, self.targets))
+        return n, m
+
+    @property
+    def reads(self) -> tuple[Location, ...]:
+        return tuple({self.sources.location, self.targets.location})
+
+    @property
+    def symmetric(self) -> bool:
+        """Whether each pair costs the same both ways, and a measure nothing against itself."""
+        if self.job.against is not None or self.function is not None:
+            return False
+        return self.matrix is None or _is_like_a_distance(self.matrix)
+
+    @property
+    def cost_for_workers(self) -> Any:
+        """The cost, or the shape of a matrix, which workers find among the `constants`."""
+        return self.job.ground if self.matrix is None else self.matrix.shape
+
+    def coordinates(
+        self, role: str, dim: str, rows: slice | np.ndarray = slice(None)
+    ) -> dict[str, Coordinate]:
+        """The names of these measures and any labels, along `dim`."""
+        store = self.stores[role]
+        texts = {role: store.names, f"{role}_label": store.labels}
+        return {
+            name: Coordinate(dim, np.array(values, "T")[rows])
+            for name, values in texts.items()
+            if values is not None
+        }
+
+    @cached_property
+    def hashes(self) -> Hashes:
+        return Hashes.of(self.stores, None, self.symmetric)
+
+    def fingerprints(self) -> dict[str, np.ndarray]:
+        return self.hashes.fingerprints
+
+    def digests(self, hashes: Hashes | None = None) -> dict[str, np.ndarray]:
+        """To be recorded if a measure store lies outside, where it may be gone by the update."""
+        inside = all(str(place).startswith(f"{self.out}/") for place in self.reads)
+        return {} if inside else (hashes or self.hashes).digests
+
+    def earlier(self, old: ResultStore, role: str) -> np.ndarray:
+        """For each measure, the position in `old` of one with the same values, or -1."""
+        return self.hashes.positions_in(old, role)
+
+    def constants(self) -> dict[str, np.ndarray]:
+        forms = np.array([self.sources.fingerprint(0), self.targets.fingerprint(0)])
+        matrix = {} if self.matrix is None else {COST_MATRIX: self.matrix.ravel()}
+        function = {_FUNCTION: np.array([self.function["digest"]])} if self.function else {}
+        return {"shape_or_spacing": forms, **matrix, **function}
+
+    def attributes(self) -> dict[str, Any]:
+        job, stores = self.job, self.stores
+        roles = ROLES[: 1 if job.against is None else 2]
+        return {
+            **({_FUNCTION: self.function} if self.function else {}),
+            "distance": _distance_in_words(job, self.geometry.cost.root),
+            "limits": {"max_iter": job.settings.max_iter, "max_seconds": job.settings.max_seconds},
+            # Relative where they lie inside the store, so that it can be moved.
+            "measures": {r: str(stores[r].location).removeprefix(f"{self.out}/") for r in ROLES},
+            "skipped": {role: stores[role].skipped for role in roles if stores[role].skipped},
+        }
+
+
+def _ingested(
+    job: Comparison, group: Location, watcher: Watcher, sources: MeasureStore | None = None
+) -> MeasureStore:
+    """The sources or, given those, the targets."""
+    role, given, reading = "source", job.source, job.reading
+    if sources is not None:
+        role, given, reading = "target", job.against, replace(reading, labels=job.against_labels)
+    place = _place(group, role)
+    try:
+        store = open_or_ingest(
+            given,
+            place,
+            reading,
+            progress=watcher.progress,
+            allow_empty=job.settings.mass_penalty is not None,
+            like=None if job.cost_name == "matrix" else sources,
+            elsewhere=_vacant_place(group, role, place) if job.update else None,
+        )
+    except CollectionChanged as error:
+        raise InputError(error.changes + UPDATE_CURE) from None
+    watcher.note(f"{'Read' if sources is None else 'Against'} {store.summary()}")
+    return store
+
+
+def _distance_in_words(job: Comparison, root: float) -> str:
+    if root == 1:
+        return f"the {job.cost_name} cost itself"
+    how = "the square root of cost" if root == 2 else f"cost to the power 1/{root:g}"
+    return f"W{root:g}: {how}" if job.settings.mass_penalty is None else how
+
+
+def _recorded(group: Location) -> dict[str, Any]:
+    """The attributes of the store that this run carries on in, if there is one."""
+    attributes = root_attributes(group.parent)
+    return attributes if attributes.get("inputs") == group.name else {}
+
+
+def _place(group: Location, role: str) -> Location:
+    """Where the result store has this collection, or will have it."""
+    recorded = _recorded(group).get("measures", {}).get(role, "")
+    return group.parent / recorded if recorded.startswith(f"{group.name}/{role}") else group / role
+
+
+def _vacant_place(group: Location, role: str, in_use: Location) -> Location:
+    """For a changed collection: the old result needs its own measures until the update is in."""
+    for name in set(group.children()) - {in_use.name}:
+        if name.startswith(role):
+            with suppress(RunError):  # a bucket may refuse to delete
+                (group / name).delete()
+    taken = {in_use.name, *group.children()}
+    names = itertools.chain([role], (f"{role}-{number}" for number in itertools.count(2)))
+    return group / next(name for name in names if name not in taken)
+
+
+def _cost_matrix(
+    job: Comparison, sources: MeasureStore, targets: MeasureStore
+) -> np.ndarray | None:
+    if job.cost_name != "matrix":
+        return None
+    return read_cost_matrix(job.cost, sources, targets)
+
+
+def _is_like_a_distance(matrix: np.ndarray) -> bool:
+    return np.array_equal(matrix, matrix.T) and not (matrix.diagonal().any() or matrix.min() < 0)

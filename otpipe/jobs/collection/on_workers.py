@@ -1,0 +1,30 @@
+"""What a worker needs before it can solve any pair of a job on collections."""
+
+from typing import Any
+
+from otpipe.measures.geometry import PairGeometry
+from otpipe.measures.store import MeasureStore
+from otpipe.results.contents import CONSTANTS
+from otpipe.results.store import ResultStore
+from otpipe.storage.location import Location
+from otpipe.transport.costs import Cost
+from otpipe.transport.settings import Settings
+from otpipe.transport.solve import warm_up
+
+COST_MATRIX = "cost_matrix"
+
+
+def worker_geometry(
+    out: Location,
+    sources: MeasureStore,
+    targets: MeasureStore,
+    cost: str | Cost | tuple[int, ...],
+    settings: Settings,
+) -> PairGeometry:
+    """The geometry of a job, with its kernels loaded. A shape stands for the store's matrix."""
+    given: Any = cost
+    if isinstance(cost, tuple):
+        given = ResultStore.open(out).coordinate(f"{CONSTANTS}/{COST_MATRIX}").reshape(cost)
+    geometry = PairGeometry(sources, targets, given)
+    warm_up(geometry.largest(settings))
+    return geometry

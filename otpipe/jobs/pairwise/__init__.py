@@ -1,0 +1,1 @@
+"""The job of distances: all pairs, one collection against another, or a list of pairs."""

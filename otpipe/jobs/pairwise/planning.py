@@ -1,0 +1,76 @@
+"""Laying out a pairwise job's result store."""
+
+import functools
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from otpipe.batch.job import JobPlan
+from otpipe.batch.preparation import refuse_inside
+from otpipe.batch.records import solution_variables
+from otpipe.batch.watcher import Watcher
+from otpipe.jobs.collection.comparison import Comparison
+from otpipe.jobs.collection.inputs import ROLES, Inputs
+from otpipe.jobs.collection.matching import Hashes
+from otpipe.jobs.collection.tiling import Workload
+from otpipe.jobs.pairwise.updating import carry_pairs
+from otpipe.jobs.pairwise.work import PairWork
+from otpipe.measures.tables.pair_lists import read_pairs
+from otpipe.results.contents import Contents, Coordinate
+from otpipe.results.layout import Layout
+from otpipe.storage.location import Location
+from otpipe.transport.routing import route
+from otpipe.transport.solve import warm_up
+
+
+def plan(job: Comparison, pairs: Any, group: Location, watcher: Watcher) -> JobPlan:
+    refuse_inside(group.parent, pairs)
+    inputs = Inputs.read(job, group, watcher)
+    sources, targets, example = inputs.sources, inputs.targets, inputs.geometry.example()
+    listed = None if pairs is None else read_pairs(pairs, sources, targets)
+    largest = Workload.of(example, job.settings, inputs.supports)
+    usual = Workload.of(example, job.settings, inputs.usual_supports)
+    workload = replace(largest, seconds_each=usual.seconds_each)
+    cost, symmetric = inputs.cost_for_workers, inputs.symmetric
+    return JobPlan(
+        contents=_contents(inputs, _layout(inputs, listed, workload), listed),
+        work=PairWork(inputs.out, sources, targets, cost, job.settings, symmetric, workload.page),
+        warm_up=functools.partial(warm_up, inputs.largest),
+        reads=inputs.reads,
+        cell_seconds=largest.seconds_each,
+        pair_bytes=route(inputs.largest).memory,
+    )
+
+
+def _layout(inputs: Inputs, listed: np.ndarray | None, workload: Workload) -> Layout:
+    job, symmetric = inputs.job, inputs.symmetric
+    keeps_masses = job.settings.mass_penalty is not None
+    variables = solution_variables([job.settings.first_solver], job.settings.trace, keeps_masses)
+    if listed is not None:
+        tile = workload.list_tile(len(listed), job.tile)
+        return Layout(("pair",), (len(listed),), tile, variables)
+    counts = len(inputs.sources), len(inputs.targets)
+    return Layout(
+        ROLES, counts, workload.matrix_tile(counts, symmetric, job.tile), variables, symmetric
+    )
+
+
+def _contents(inputs: Inputs, layout: Layout, listed: np.ndarray | None) -> Contents:
+    coords: dict[str, Coordinate] = {}
+    for column, role in enumerate(ROLES):
+        if listed is None:
+            coords |= inputs.coordinates(role, role)
+        else:
+            coords |= inputs.coordinates(role, "pair", listed[:, column])
+            coords[f"{role}_index"] = Coordinate("pair", listed[:, column])
+    hashes = Hashes.of(inputs.stores, listed, inputs.symmetric)
+    return Contents(
+        layout,
+        coords,
+        inputs.attributes(),
+        hashes.fingerprints,
+        inputs.constants(),
+        inputs.digests(hashes),
+        carry=functools.partial(carry_pairs, hashes, inputs.job.settings),
+    )

@@ -1,0 +1,1 @@
+"""`otpipe.solve`: one pair, in the calling process."""

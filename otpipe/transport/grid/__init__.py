@@ -1,1 +1,0 @@
-"""The method for large grids under a separable cost: Sinkhorn sweeps, coarse to fine."""

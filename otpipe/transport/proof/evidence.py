@@ -1,0 +1,120 @@
+"""From the end of a solve to a `Solution`, which can write out its plan and potentials."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from otpipe.errors import RunError
+from otpipe.transport.arrays import Floats, Moves
+from otpipe.transport.geometry import Geometry, Grid, Matrix
+from otpipe.transport.problem import Problem
+from otpipe.transport.proof.allowances import FINEST_RTOL, STRAY_SHARE, SURPLUS_VALUE, UNDERFLOW
+from otpipe.transport.proof.certificate import Dual, Plan, Potentials
+from otpipe.transport.proof.progress import Progress
+from otpipe.transport.solution import Solution
+from otpipe.transport.support import Support
+
+
+def solution_of(problem: Problem, support: Support, progress: Progress, **fields: Any) -> Solution:
+    """`fields` are further fields of the solution, or replace those that `progress` gives."""
+    bracket, plan, geometry = progress.bracket, progress.plan, problem.geometry
+    found: dict[str, Any] = {
+        "converged": bracket.converged,
+        "iterations": progress.sweeps,
+        "marginal_error": math.nan if plan is None else plan.marginal_error,
+        "eta": progress.eta,
+        "solver": "exact" if progress.is_optimal else problem.settings.solver,
+    }
+    return Solution(
+        cost=bracket.cost,
+        lower_bound=bracket.lower_bound,
+        cost_name=geometry.cost.name,
+        _evidence=Found(problem, support, plan, progress.dual, bracket.lower_bound, bracket.cost),
+        _shapes=shapes_of(geometry),
+        **found | fields,
+    )
+
+
+def shapes_of(geometry: Geometry) -> tuple[tuple[int, ...], tuple[int, ...]]:
+    if isinstance(geometry, Grid):
+        return geometry.shape, geometry.shape
+    return (geometry.sizes[0],), (geometry.sizes[1],)
+
+
+@dataclass(eq=False)
+class Found:
+    """The `Evidence` of a plan and potentials on a support."""
+
+    problem: Problem
+    support: Support
+    plan: Plan | None
+    dual: Dual | None
+    lower_bound: float
+    cost: float
+
+    @property
+    def geometry(self) -> Geometry:
+        return self.support.geometry
+
+    @cached_property
+    def potentials(self) -> Potentials:
+        dual, (a, b) = self.dual, self.support.whole
+        if dual is None or not (dual.f.size or dual.g.size):
+            return np.zeros(a.size), np.zeros(b.size)
+        f, g = (dual.f, dual.g) if dual.unpack is None else dual.unpack(dual.f, dual.g)
+        f, g = self.support.whole_potentials(f, g, self.problem.penalty)
+        # Reaching every bin can raise their value, and lowering them keeps them feasible.
+        surplus = float(f @ a + g @ b) - self.lower_bound
+        if surplus > SURPLUS_VALUE * abs(self.lower_bound):
+            drop = surplus / (a.sum() + b.sum())
+            return f - drop * (a > 0), g - drop * (b > 0)
+        return f, g
+
+    @cached_property
+    def moves(self) -> Moves:
+        plan = self._plan()
+        if plan.moves is None:
+            return self.problem.sparsify(self.problem, self.potentials[0], plan.cost)
+        return self.support.whole_moves(plan.moves())
+
+    @cached_property
+    def checked_moves(self) -> Moves:
+        """The moves, once their cost has been worked out afresh and found within the bracket."""
+        problem, moves = self.problem, self.moves
+        if isinstance(self.geometry, Matrix) and self.geometry.is_borrowed:
+            return (
+                moves  # The certificate priced these very moves, and the matrix may have changed.
+            )
+        terms = moves.masses * self.geometry.move_costs(moves.origins, moves.ends)
+        cost, size = float(terms.sum()), float(np.abs(terms).sum())
+        if problem.penalty < math.inf:
+            masses = float(problem.a.sum() + problem.b.sum())
+            cost += problem.penalty * (masses - 2 * float(moves.masses.sum()))
+            size += problem.penalty * masses * STRAY_SHARE / FINEST_RTOL
+        if not cost <= self.cost + FINEST_RTOL * size + UNDERFLOW * terms.size:
+            raise RunError(
+                f"The sparse plan costs {cost!r}, which is more than the cost {self.cost!r}. The "
+                "bracket holds, and so does plan(). This is a defect of otpipe: please report it."
+            )
+        return moves
+
+    @property
+    def moved_mass(self) -> float:
+        if self.problem.penalty == math.inf:
+            return 1.0
+        return float((self.dense() if self._plan().dense else self.moves.masses).sum())
+
+    def dense(self) -> Floats:
+        if (build := self._plan().dense) is not None:
+            return self.support.whole_plan(build())
+        plan = np.zeros(self.geometry.sizes)
+        np.add.at(plan, self.moves[:2], self.moves.masses)
+        return plan
+
+    def _plan(self) -> Plan:
+        if self.plan is None:
+            raise RunError("The solve stopped before it found a plan. Give it higher limits.")
+        return self.plan
