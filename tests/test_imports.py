@@ -14,7 +14,7 @@ PACKAGE = Path(__file__).parents[1] / "otpipe"
 LAYERS = [
     {"__init__", "__main__"},
     {"cli"},
-    {"job_files", "estimators"},
+    {"job_files", "estimators", "compiling"},
     {"jobs", "single"},
     {"search", "reports"},
     {"batch"},
@@ -87,6 +87,6 @@ def test_no_code_outside_a_kind_of_job_knows_of_it():
     for module, path in MODULES.items():
         own = module.split(".")[2] if module.startswith("otpipe.jobs.") else None
         imported = {name.split(".")[2] for name in imports_of(module) if "otpipe.jobs." in name}
-        if part_of(module) not in ("__init__", "estimators"):
+        if part_of(module) not in ("__init__", "estimators", "compiling"):
             assert imported <= {own, "collection"}, module
         assert not re.search(rf'[=!]= "({"|".join(KIND_NAMES)})"', path.read_text()), module

@@ -63,7 +63,7 @@ def large(data: Data) -> None:
     for name, (small, big) in _large_clouds().items():
         for cost in COSTS if name != "one cube twice" else COSTS[:1]:
             first = ours(Pair(*map(Cloud, small), cost)).milliseconds
-            second, megabytes = _alone(*map(Cloud, big), cost)
+            second, megabytes = alone(*map(Cloud, big), cost)
             print(
                 f"{name}, {cost}: 10,000 points {first:,.0f} ms; 100,000 points {second:,.0f} ms, "
                 f"{second / first:.1f} x, a whole process {megabytes:.0f} MB"
@@ -71,7 +71,7 @@ def large(data: Data) -> None:
     wells = [Cloud(well) for well in _arrays(data, "plate")]
     for cost in COSTS:
         times = [ours(Pair(*wells[k : k + 2], cost)).milliseconds for k in (0, 2, 4)]
-        megabytes = _alone(*wells[:2], cost)[1]
+        megabytes = alone(*wells[:2], cost)[1]
         print(f"plate, {cost}: {np.mean(times):,.0f} ms, a whole process {megabytes:.0f} MB")
 
 
@@ -92,17 +92,16 @@ def _large_clouds() -> dict[str, Clouds]:
 
 def photographs(data: Data) -> None:
     warm_up()
-    classics = np.load(data.folder / "dotmark" / "256.npz")["ClassicImages"]
-    greys = [*classics, *(photo[:, 100:527].mean(axis=2) for photo in _photographs())]
+    greys = grey_photographs(data)
     for side in 64, 128, 256, 512:
-        images = [_resized(grey, side) for grey in greys]
+        images = [resized(grey, (side, side)) for grey in greys]
         pairs = list(itertools.combinations(images, 2))
         squared, plain = (np.array([ours(Pair(*p, c)).milliseconds for p in pairs]) for c in COSTS)
         print(
             f"{side} a side: euclidean {plain.mean():.1f} ms, sqeuclidean {squared.mean():.1f} ms, "
             f"{plain.sum() / squared.sum():.1f} x; worst pair {(plain / squared).max():.1f} x"
         )
-    print(f"A whole process at 512: {_alone(*pairs[0], 'euclidean')[1]:.0f} MB")
+    print(f"A whole process at 512: {alone(*pairs[0], 'euclidean')[1]:.0f} MB")
 
 
 def penalty(data: Data) -> None:
@@ -127,7 +126,7 @@ def penalty(data: Data) -> None:
             )
     a, b = np.load(data.folder / "dotmark" / "256.npz")["ClassicImages"]
     for cost, prices in zip(COSTS, ((2, 100, 5000), (1, 7, 50)), strict=True):
-        runs = [_alone(a, b, cost, mass_penalty=price) for price in prices]
+        runs = [alone(a, b, cost, mass_penalty=price) for price in prices]
         times = ", ".join(f"{milliseconds:,.0f}" for milliseconds, _ in runs)
         print(
             f"256 x 256, {cost}, penalties {prices}: {times} ms, {max(r[1] for r in runs):.0f} MB"
@@ -163,7 +162,7 @@ def estimates(data: Data) -> None:
     classics = np.load(data.folder / "dotmark" / "256.npz")["ClassicImages"]
     for side, cost in itertools.product((64, 128, 256, 512), COSTS):
         groups[f"photographs, {side}, {cost}"] = [
-            Pair(*(_resized(c, side) for c in classics), cost)
+            Pair(*(resized(c, (side, side)) for c in classics), cost)
         ]
     for name, pairs in groups.items():
         modelled, measured = np.mean([(_modelled(p), ours(p).milliseconds) for p in pairs], axis=0)
@@ -184,14 +183,15 @@ def _modelled(pair: Pair) -> float:
     )
 
 
-def _alone(*arguments: Any, **options: Any) -> tuple[float, float]:
+def alone(*arguments: Any, **options: Any) -> tuple[float, float]:
     """The milliseconds of one solve in a fresh process, and that process's peak in megabytes."""
     with multiprocessing.get_context("spawn").Pool(1) as pool:
         return pool.apply(_measured, arguments, options)
 
 
 def _measured(a: Any, b: Any, cost: str, **options: Any) -> tuple[float, float]:
-    otpipe.solve(*map(Cloud, np.random.default_rng(0).random((2, 2000, 2))), cost, **options)
+    axes = a.points.shape[1] if isinstance(a, Cloud) else 2
+    otpipe.solve(*map(Cloud, np.random.default_rng(0).random((2, 4000, axes))), cost, **options)
     started = time.perf_counter()
     assert otpipe.solve(a, b, cost, **options).converged
     milliseconds, status = 1e3 * (time.perf_counter() - started), Path("/proc/self/status")
@@ -208,10 +208,15 @@ def _photographs() -> list[np.ndarray]:
     return [image / 255 for image in load_sample_images().images]
 
 
+def grey_photographs(data: Data) -> list[np.ndarray]:
+    classics = np.load(data.folder / "dotmark" / "256.npz")["ClassicImages"]
+    return [*classics, *(photo[:, 100:527].mean(axis=2) for photo in _photographs())]
+
+
 def _sample(random: np.random.Generator, points: np.ndarray, count: int) -> np.ndarray:
     return points[random.permutation(len(points))[:count]]
 
 
-def _resized(grey: np.ndarray, side: int) -> np.ndarray:
+def resized(grey: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     picture = Image.fromarray(grey.astype(np.float32))
-    return np.asarray(picture.resize((side, side), Image.Resampling.BILINEAR), float)
+    return np.asarray(picture.resize(shape[::-1], Image.Resampling.BILINEAR), float)

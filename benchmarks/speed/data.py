@@ -26,10 +26,13 @@ class Data:
     def digits(self) -> Path:
         return self.folder / "mnist" / "t10k-images-idx3-ubyte.gz"
 
+    def all_digits(self) -> np.ndarray:
+        pixels = np.frombuffer(gzip.decompress(self.digits.read_bytes()), np.uint8, offset=16)
+        return pixels.reshape(-1, 28, 28)
+
     def mnist(self, cost: str = "sqeuclidean") -> list[Pair]:
         """The 1,225 pairs of the first 50 digits."""
-        pixels = np.frombuffer(gzip.decompress(self.digits.read_bytes()), np.uint8, offset=16)
-        images = pixels.reshape(-1, 28, 28)[:50].astype(float)
+        images = self.all_digits()[:50].astype(float)
         exact = np.load(self.folder / "exact" / "mnist50.npz")[cost]
         return [
             Pair(images[i], images[j], cost, exact[i, j])

@@ -16,7 +16,7 @@ from otpipe.batch.executors import Executor, Handover, InProcess
 from otpipe.batch.job import Job, JobPlan
 from otpipe.batch.options import RunOptions
 from otpipe.batch.stopping import Stopper
-from otpipe.batch.watcher import Watcher
+from otpipe.batch.watcher import SOLVING, Watcher
 from otpipe.errors import RunError
 from otpipe.resources import affordable_workers, worker_memory
 from otpipe.results.layout import Tile
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from otpipe.batch.task import Report
     from otpipe.results.store import ResultStore
     from otpipe.results.survey import Survey
+    from otpipe.transport.pulse import Beat
 
 # Zarr and Dask are imported late, while the local workers are already starting.
 _WORKER_IMPORTS = (
@@ -77,6 +78,7 @@ class _Run:
     may_stay: bool  # in this process, if the job suits that
     done: int = 0
     total: int = 0
+    has_workers: bool = False
 
     def complete(self, job: Job) -> Survey:
         from otpipe.batch import preparation
@@ -153,14 +155,16 @@ class _Run:
             return
         from otpipe.batch.loop import Loop
         from otpipe.batch.task import Assignment
+        from otpipe.transport.pulse import taking_pulse
 
         self.stopper.check()
         check = WorkerCheck.of(self.held.location, self.held.file, plan.reads)
-        executor = self._executor(plan, int(todo.sum()), check)
-        with self.held.fenced() as fence:
-            assignment = Assignment(store.tiles, plan.work, check, fence, retry)
-            loop = Loop(executor, assignment, _in_order(todo, plan))
-            loop.run(self._follower(plan, todo, executor))
+        with taking_pulse(self._own_beat):
+            executor = self._executor(plan, int(todo.sum()), check)
+            with self.held.fenced() as fence:
+                assignment = Assignment(store.tiles, plan.work, check, fence, retry)
+                loop = Loop(executor, assignment, _in_order(todo, plan))
+                loop.run(self._follower(plan, todo, executor))
         if loop.abandoned:
             first = tuple(part.start for part in store.layout.region(loop.abandoned[0]))
             raise RunError(
@@ -169,12 +173,17 @@ class _Run:
                 "Give each worker more memory or time, then run again."
             )
 
+    def _own_beat(self, beat: Beat) -> None:
+        if not self.has_workers:
+            self.watcher.beat(beat)
+
     def _executor(self, plan: JobPlan, tiles: int, check: WorkerCheck) -> Executor:
         from otpipe.transport.jit.warm_up import solving_clock
 
         def start_workers() -> Executor:
             self.pool.fit(tiles, plan.pair_bytes)
-            self.pool.admit(check)
+            self.pool.admit(check, self.watcher.beat)
+            self.has_workers = True
             if self.pool.dashboard:
                 self.watcher.note(f"Dashboard: {self.pool.dashboard}")
             self.stopper.defer()
@@ -213,7 +222,7 @@ class _Run:
 
     def _advance(self, solved: int) -> None:
         self.done = min(self.done + solved, self.total)
-        self.watcher.progress("Solving", self.done, self.total)
+        self.watcher.progress(SOLVING, self.done, self.total)
         self.stopper.progress = f" with {self.done:,} of {self.total:,} done"
         self._check()
 

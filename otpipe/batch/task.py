@@ -1,6 +1,8 @@
 """What a worker does with its tiles: solve the cells that need it, and write them."""
 
+import math
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -120,11 +122,12 @@ def _solve(assignment: Assignment, tile: Tile, todo: np.ndarray, deadline: float
 
 def _enter(outcomes: Outcomes, places: np.ndarray, data: TileData, layout: Layout) -> np.ndarray:
     """Put what was solved into the tile at these flat indices, and return the mask of it."""
-    rows = outcomes.solved
+    rows: Any = slice(None) if outcomes.solved.all() else outcomes.solved
     filled = places[rows]
+    is_whole_tile = filled.size == math.prod(layout.tile)  # which is far quicker to copy
     for variable in layout.variables:
         column = data.arrays[variable.name].reshape(variable.shaped((-1,)))
-        column[filled] = outcomes.columns[variable.name][rows]
+        column[slice(None) if is_whole_tile else filled] = outcomes.columns[variable.name][rows]
     solved = np.zeros(layout.tile, bool)
     solved.flat[filled] = True
     kept = {place: why for place, why in data.failures.items() if not solved.flat[int(place)]}

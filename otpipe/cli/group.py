@@ -18,7 +18,7 @@ from otpipe.cli.jobs import command_for
 from otpipe.results.kinds import KIND_NAMES, OTHER_SPELLINGS, kind_named
 
 # Each is the click command of that name in the module of that name. Kinds of job add their own.
-_COMMANDS = ("solve", "ingest", "run", "status", "verify", "export", "report")
+_COMMANDS = ("solve", "ingest", "run", "status", "verify", "export", "report", "compile")
 
 
 class _Commands(click.Group):

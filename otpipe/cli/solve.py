@@ -39,8 +39,11 @@ def solve(a: str, b: str, as_json: bool, plot: Path | None, **given: Any) -> Non
       otpipe solve data/mnist/0/0000.png data/mnist/1/0500.png
       otpipe solve before.csv after.csv --cost euclidean --json --plot moves.png
     """
+    from otpipe.batch.displays import display, showing
+    from otpipe.batch.watcher import SOLVING
     from otpipe.measures.pair import read_pair
     from otpipe.transport import api
+    from otpipe.transport.pulse import taking_pulse
 
     options = build(PairOptions, given)
     cost, settings = options.cost, options.settings
@@ -57,9 +60,11 @@ def solve(a: str, b: str, as_json: bool, plot: Path | None, **given: Any) -> Non
     ground = cost if cost in NAMED_COSTS else Path(cost)
     pair = read_pair(a, b, ground, options.reading, allow_empty=allow_empty)
     click.echo(f"Read {pair.summary}", err=True)
-    solution = api.solve_measures(
-        pair.a, pair.b, pair.cost, settings, pair.spacing, options.power, options.period
-    )
+    with showing(display()) as watcher, taking_pulse(watcher.beat):
+        watcher.progress(SOLVING, 0, 0)
+        solution = api.solve_measures(
+            pair.a, pair.b, pair.cost, settings, pair.spacing, options.power, options.period
+        )
     result = {name: getattr(solution, name) for name in _SHOWN}
     click.echo(_as_json(result) if as_json else _as_text(result, settings))
     if plot:

@@ -27,6 +27,14 @@ class Moves(NamedTuple):
     ends: Indices
     masses: Floats
 
+    def unmoved_where(self, is_dear: NDArray[np.bool_]) -> "Moves":
+        """With the mass of these moves destroyed at one end, and created at the other."""
+        return Moves(
+            np.r_[self.origins, np.full(is_dear.sum(), -1)],
+            np.r_[np.where(is_dear, -1, self.ends), self.ends[is_dear]],
+            np.r_[self.masses, self.masses[is_dear]],
+        )
+
 
 def as_floats(values: Any, name: str) -> Floats:
     """A contiguous, writable float64 array of real numbers."""

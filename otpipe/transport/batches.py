@@ -5,16 +5,16 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numba.extending import register_jitable
 
+from otpipe.transport import pulse
 from otpipe.transport.arrays import Floats, Indices
 from otpipe.transport.formulas import as_columns
 from otpipe.transport.geometry import Geometry
 from otpipe.transport.jit.decorators import inlined, kernel
 from otpipe.transport.methods import small
-from otpipe.transport.methods.line import is_line, line_axis
-from otpipe.transport.methods.line.method import staircase
-from otpipe.transport.methods.small.pairs import MODERATE, bracket, costs_of, is_solved
+from otpipe.transport.methods.line import is_line, line_axis, quantiles
+from otpipe.transport.methods.line.staircase import staircase
+from otpipe.transport.methods.small.pairs import MODERATE, brackets, costs_of, is_solved
 from otpipe.transport.problem import Size
 from otpipe.transport.proof.certificate import Tolerance, sparse_bounds
 from otpipe.transport.routing import LINE, SMALL, route
@@ -32,12 +32,14 @@ class Packed(NamedTuple):
     Attributes:
         bins: Places among `points`, or if there are none, among the geometry's own bins.
         points: Embedded, and held as `formulas` holds them.
+        running_sums: On a line, those of each measure's masses.
     """
 
     starts: Indices
     masses: Floats
     bins: Indices
     points: Floats
+    running_sums: Floats
 
     @classmethod
     def of(
@@ -57,13 +59,14 @@ class Packed(NamedTuple):
         starts = np.cumsum([0, *map(len, chosen)])
         masses = np.concatenate([each[k] for k, each in zip(chosen, weights, strict=True)])
         if places is None or (is_shared and not sorts):
-            return cls(starts, masses, np.concatenate(chosen), np.empty((0, 0)))
+            return cls(starts, masses, np.concatenate(chosen), np.empty((0, 0)), np.empty(0))
         points = np.concatenate([x[k] for k, x in zip(chosen, places, strict=True)], dtype=float)
         points = geometry.cost.embed(points)
         reach = 2 * float(np.abs(points).max(initial=0.0)) * points.shape[1]
         if reach > MODERATE ** (1 / max(geometry.cost.root, 2)):
             starts[:] = 0  # Their costs might overflow, which `solve` looks into.
-        return cls(starts, masses, np.arange(masses.size), as_columns(points))
+        sums = _running_sums(starts, masses) if sorts else np.empty(0)
+        return cls(starts, masses, np.arange(masses.size), as_columns(points), sums)
 
 
 def suits(size: Size) -> bool:
@@ -72,10 +75,9 @@ def suits(size: Size) -> bool:
 
 
 def warm_up(size: Size) -> None:
-    """Compile or load what `solve_all` needs, if it takes such pairs."""
-    if suits(size):
-        nothing = Packed.of([np.zeros(1)], None, size.geometry)
-        solve_all(nothing, nothing, np.empty((0, 2), np.int64), size.geometry, size.settings)
+    """Compile or load what `solve_all` needs."""
+    nothing = Packed.of([np.zeros(1)], None, size.geometry)
+    solve_all(nothing, nothing, np.empty((0, 2), np.int64), size.geometry, size.settings)
 
 
 def solve_all(
@@ -85,6 +87,7 @@ def solve_all(
 
     They are NaN for any pair that was not solved to its optimum, which `solve` must then take.
     """
+    pulse.begin_problem()
     results, pairs = np.full((3, len(pairs)), np.nan), np.ascontiguousarray(pairs, np.int64)
     x, y, formula = costs_of(geometry)
     is_shared = not sources.points.size
@@ -98,9 +101,26 @@ def solve_all(
             is_shared and keeps_common_mass(geometry),
             settings.mass_penalty or math.inf,
         )
-        rules = is_net, penalty, small.most_bins(least), settings.tolerance
-        _solve_small(sources, targets, pairs, x, y, formula, *rules, results)
+        rules = is_net, penalty, small.most_bins(least), math.inf, np.empty((0, 0))
+        sides = (
+            sources.starts,
+            sources.masses,
+            sources.bins,
+            targets.starts,
+            targets.masses,
+            targets.bins,
+        )
+        found = brackets(*sides, pairs, x, y, formula, *rules)
+        _record_all(found, settings.tolerance, results)
     return results
+
+
+@kernel
+def _running_sums(starts: Indices, masses: Floats) -> Floats:
+    sums = np.empty(masses.size)
+    for k in range(starts.size - 1):
+        quantiles.run_up(masses[starts[k] : starts[k + 1]], sums[starts[k] : starts[k + 1]])
+    return sums
 
 
 @kernel
@@ -114,45 +134,31 @@ def _solve_lines(
     tolerance: Tolerance,
     results: Floats,
 ) -> None:
+    first, second = sources.running_sums, targets.running_sums
     for k in range(len(pairs)):
-        (a, rows), (b, columns) = _measure(sources, pairs[k, 0]), _measure(targets, pairs[k, 1])
-        if a.size and b.size:
+        start, stop = sources.starts[pairs[k, 0]], sources.starts[pairs[k, 0] + 1]
+        begin, end = targets.starts[pairs[k, 1]], targets.starts[pairs[k, 1] + 1]
+        if start == stop or begin == end:
+            continue
+        if quantiles.suits(tolerance, stop - start + end - begin):
+            sides = x[start:stop], first[start:stop], y[begin:end], second[begin:end]
+            cost, lower_bound = quantiles.bracket_of_sums(*sides, power)
+            results[COST, k], results[LOWER_BOUND, k], results[MOVED_MASS, k] = cost, lower_bound, 1
+        if np.isnan(results[COST, k]):
+            a, b = sources.masses[start:stop], targets.masses[begin:end]
             in_order = np.arange(max(a.size, b.size))
             solved = staircase(
-                x[rows[0] :], y[columns[0] :], a, b, in_order[: a.size], in_order[: b.size], power
+                x[start:], y[begin:], a, b, in_order[: a.size], in_order[: b.size], power
             )
             cost, lower_bound, round_off = sparse_bounds(*solved, a, b)
             _record((cost, lower_bound, round_off, 1.0), tolerance, results, k)
 
 
 @kernel
-def _solve_small(
-    sources: Packed,
-    targets: Packed,
-    pairs: Indices,
-    x: Floats,
-    y: Floats,
-    formula: Floats,
-    is_net: bool,
-    penalty: float,
-    most_bins: int,
-    tolerance: Tolerance,
-    results: Floats,
-) -> None:
-    unwanted = np.empty((0, 0))
-    for k in range(len(pairs)):
-        (a, rows), (b, columns) = _measure(sources, pairs[k, 0]), _measure(targets, pairs[k, 1])
-        if a.size and b.size:
-            bounds = bracket(
-                a, rows, b, columns, x, y, formula, is_net, penalty, most_bins, np.inf, unwanted
-            )
-            _record(bounds, tolerance, results, k)
-
-
-@register_jitable
-def _measure(packed: Packed, k: int) -> tuple[Floats, Indices]:
-    start, stop = packed.starts[k], packed.starts[k + 1]
-    return packed.masses[start:stop], packed.bins[start:stop]
+def _record_all(brackets: Floats, tolerance: Tolerance, results: Floats) -> None:
+    for k in range(brackets.shape[1]):
+        bounds = brackets[0, k], brackets[1, k], brackets[2, k], brackets[3, k]
+        _record(bounds, tolerance, results, k)
 
 
 @inlined

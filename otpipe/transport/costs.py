@@ -136,6 +136,10 @@ class Cosine(Cost):
     name, form, suits_grids = "cosine", SQUARES, False
 
     def embed(self, points: Floats) -> Floats:
+        with np.errstate(over="ignore", under="ignore"):
+            squares = np.einsum("ij,ij->i", points, points, dtype=np.float64)
+        if ((squares > 1e-200) & (squares < 1e200)).all():
+            return points * (1 / np.sqrt(2 * squares))[:, None]
         longest = np.abs(points).max(axis=1, keepdims=True)
         if not longest.all():
             raise InputError(

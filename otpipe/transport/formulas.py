@@ -124,12 +124,15 @@ def chosen_columns(points: Floats, chosen: Indices) -> Floats:
 
 @kernel
 def widest_span(x: Floats, y: Floats) -> float:
-    """The longest side of the box round both sets of points."""
+    """The longest side of the box round two sets of points, `(n, d)` and `(m, d)`."""
+    low, high = np.empty(x.shape[1]), np.empty(x.shape[1])
+    for k in range(low.size):
+        low[k], high[k] = np.inf, -np.inf
+    for points in (x, y):
+        for i in range(len(points)):
+            for k in range(low.size):
+                low[k], high[k] = min(low[k], points[i, k]), max(high[k], points[i, k])
     widest = 0.0
-    for k in range(len(x)):
-        low = high = x[k, 0]
-        for row in (x[k], y[k]):
-            for value in row:
-                low, high = min(low, value), max(high, value)
-        widest = max(widest, high - low)
+    for k in range(low.size):
+        widest = max(widest, high[k] - low[k])
     return widest

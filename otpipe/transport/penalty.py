@@ -54,11 +54,7 @@ class Balanced(NamedTuple):
             np.where(moves.ends < m, moves.ends, -1),
         )
         is_dear = (origins >= 0) & (ends >= 0) & self.is_dear[origins, ends]
-        return Moves(
-            np.r_[origins, np.full(is_dear.sum(), -1)],
-            np.r_[np.where(is_dear, -1, ends), ends[is_dear]],
-            np.r_[moves.masses, moves.masses[is_dear]],
-        )
+        return Moves(origins, ends, moves.masses).unmoved_where(is_dear)
 
     def _plan(self, plan: Floats) -> Floats:
         n, m = self.is_dear.shape

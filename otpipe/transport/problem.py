@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+from otpipe.transport import pulse
 from otpipe.transport.arrays import Floats, Moves
 from otpipe.transport.geometry import Geometry, Grid, Matrix
 from otpipe.transport.jit.warm_up import solving_clock
@@ -21,7 +22,7 @@ class Size(NamedTuple):
 
     Attributes:
         n, m: The bins of each side that take part. Both are 0 if nothing needs to move.
-        is_started: Whether another method has already found a good potential.
+        is_started: Whether another method has had its turn.
     """
 
     geometry: Geometry
@@ -43,7 +44,9 @@ class Size(NamedTuple):
         """The coordinates of a bin; 0 for a matrix."""
         if isinstance(self.geometry, Matrix):
             return 0
-        return len(self.geometry.shape if isinstance(self.geometry, Grid) else self.geometry.x)
+        return (
+            len(self.geometry.shape) if isinstance(self.geometry, Grid) else self.geometry.dimension
+        )
 
     @property
     def filling_seconds(self) -> float:
@@ -71,7 +74,7 @@ class Estimate(NamedTuple):
 class Start(NamedTuple):
     """Where an earlier method left off: its potential on all the rows, its sweeps and its eta."""
 
-    f: Floats
+    f: Floats | None
     sweeps: int = 0
     eta: float = math.nan
 
@@ -111,6 +114,13 @@ class Problem:
         return self.settings.mass_penalty or math.inf
 
     @property
+    def fixed_cost(self) -> float:
+        """The penalty on the difference of the totals, which no plan can avoid."""
+        if self.settings.mass_penalty is None or self.settings.solver == "exact":
+            return 0.0
+        return self.settings.mass_penalty * abs(float(self.a.sum() - self.b.sum()))
+
+    @property
     def most_sweeps(self) -> int:
         return self.settings.max_iter or sys.maxsize
 
@@ -126,7 +136,7 @@ class Problem:
 
     def start_on(self, support: Support) -> Floats | None:
         """A good potential on the support's rows, if one is known."""
-        return None if self.start is None else self.start.f[support.rows]
+        return None if self.start is None or self.start.f is None else self.start.f[support.rows]
 
     def progress(self) -> Progress:
         """With no bounds yet, and with the budget that is left."""
@@ -137,9 +147,11 @@ class Problem:
             self.deadline,
             self.give_up_above,
             self.settle_below,
+            self.fixed_cost,
         )
         if self.start is not None:
             progress.sweeps, progress.eta = self.start.sweeps, self.start.eta
+        pulse.follow(progress)
         return progress
 
     def has_budget_after(self, sweeps: int, lower_bound: float) -> bool:

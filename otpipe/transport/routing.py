@@ -9,7 +9,17 @@ from typing import Any, NamedTuple
 from otpipe.errors import InputError
 from otpipe.transport.geometry import Grid, Matrix
 from otpipe.transport.memory import fits, require_memory
-from otpipe.transport.methods import cells, dense, grid, line, paper, simplex, small, trivial
+from otpipe.transport.methods import (
+    cells,
+    dense,
+    grid,
+    line,
+    paper,
+    products,
+    simplex,
+    small,
+    trivial,
+)
 from otpipe.transport.problem import Estimate, Size
 
 
@@ -19,6 +29,7 @@ class Method:
 
     Attributes:
         may_stall: It may end with the bracket open and budget left, for another to go on from.
+            Its module's `start_from` says what that one gets to know.
     """
 
     name: str
@@ -43,6 +54,7 @@ METHODS = (
     (
         Method("dense", dense.estimate),
         Method("cells", cells.estimate),
+        Method("products", products.estimate),
         Method("simplex", simplex.estimate),
     ),
 )
@@ -58,13 +70,12 @@ def route(size: Size) -> Route:
     if size.settings.method is not None and size.n and size.m and not size.is_started:
         return _forced(size)
     for row in METHODS:
-        routes = [Route(each, *estimate) for each in row if (estimate := each.estimate(size))]
-        if len(routes) == 1:
-            return routes[0]
-        if routes:
+        if len(row) == 1:  # as the loop below, but a small pair feels every microsecond
+            if estimate := row[0].estimate(size):
+                return Route(row[0], *estimate)
+        elif routes := [Route(each, *found) for each in row if (found := each.estimate(size))]:
             # Half the memory leaves room for the caller's own arrays.
-            fitting = [each for each in routes if fits(2 * each.memory)]
-            if fitting:
+            if fitting := [each for each in routes if fits(2 * each.memory)]:
                 return min(fitting, key=lambda each: each.seconds)
             return min(routes, key=lambda each: each.memory)
     raise AssertionError(f"No method takes {size}.")

@@ -6,11 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from otpipe.transport import batches
+from otpipe.transport import batches, pulse
 from otpipe.transport.arrays import Floats, Moves
 from otpipe.transport.geometry import Geometry, Grid
 from otpipe.transport.jit.warm_up import compile_once, solving_clock
 from otpipe.transport.problem import Problem, Size, Start
+from otpipe.transport.proof.evidence import narrowest_of
 from otpipe.transport.routing import route
 from otpipe.transport.settings import Settings
 from otpipe.transport.solution import Solution
@@ -29,6 +30,7 @@ def solve_pair(
 
     Once the lower bound is above `give_up_above`, the solve may end without converging.
     """
+    pulse.begin_problem()
     deadline = math.inf if settings.max_seconds is None else solving_clock() + settings.max_seconds
     return _solve(
         Problem(a, b, geometry, settings, _sparse_moves, deadline, give_up_above, threads)
@@ -42,10 +44,8 @@ def _solve(problem: Problem) -> Solution:
         return first
     if not problem.has_budget_after(first.iterations, first.lower_bound):
         return first
-    start = Start(first.potentials[0].ravel(), first.iterations, first.eta)
-    second = _solve(replace(problem, start=start))
-    is_narrower = second.cost - second.lower_bound < first.cost - first.lower_bound
-    return second if second.converged or is_narrower else first
+    start = method.code.start_from(first, problem)
+    return narrowest_of(first, _solve(replace(problem, start=start)), problem.settings.tolerance)
 
 
 def _sparse_moves(problem: Problem, f: Floats, cost: float) -> Moves:
@@ -56,16 +56,21 @@ def _sparse_moves(problem: Problem, f: Floats, cost: float) -> Moves:
     return _solve(pivoting)._evidence.moves
 
 
-def warm_up(size: Size, announce: Callable[[str], None] | None = None) -> None:
+def warm_up(
+    size: Size, announce: Callable[[str], None] | None = None, in_batches: bool = False
+) -> None:
     """Compile or load the kernels that pairs of this size begin with.
 
-    Those of any other method wait until a pair needs them.
+    Those of any other method wait until a pair needs them. `in_batches` says that the caller
+    gives `batches` the pairs that it takes.
     """
 
     def use_kernels() -> None:
         one = weights_for(np.ones(1), size.settings)
         Problem(one, one, Grid((1,)), size.settings, _sparse_moves)
-        route(size).method.code.warm_up(size)
-        batches.warm_up(size)
+        if in_batches and batches.suits(size):
+            batches.warm_up(size)
+        else:
+            route(size).method.code.warm_up(size)
 
     compile_once(use_kernels, announce)

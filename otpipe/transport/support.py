@@ -31,9 +31,16 @@ class Support(NamedTuple):
     is_net: bool = False
 
     @classmethod
-    def of(cls, a: Floats, b: Floats, geometry: Geometry, is_balanced: bool = True) -> "Support":
+    def of(
+        cls,
+        a: Floats,
+        b: Floats,
+        geometry: Geometry,
+        is_balanced: bool = True,
+        may_net: bool = True,
+    ) -> "Support":
         whole = a, b
-        is_net = keeps_common_mass(geometry)
+        is_net = may_net and keeps_common_mass(geometry)
         if is_net:
             a = difference(a, b) if is_balanced else a - b
             b = -a

@@ -66,11 +66,13 @@ class Pool:
         """How many tasks to keep in flight. A queue grows to meet them."""
         return TASKS_PER_THREAD * (self._provider.size or self.threads)
 
-    def admit(self, check: WorkerCheck) -> None:
-        """Check the workers that are here, and from now on those that join."""
-        watch, client = self._watch, self.client
+    def admit(self, check: WorkerCheck, listen: Callable[[Any], None] | None = None) -> None:
+        """Check the workers that are here, and those that join. `listen` hears their beats."""
+        watch, client, tasks = self._watch, self.client, self._tasks
 
         def inspect() -> None:
+            if listen is not None:
+                tasks.pass_beats_to(listen)
             if self._cluster.dashboard is not False:
                 self.dashboard = dashboard_address(client)
             # Local workers cannot lack otpipe, and their tasks check the rest.

@@ -48,7 +48,8 @@ class Tasks:
     def __init__(self, client: Client, roster: Roster) -> None:
         self._client, self._roster = client, roster
         # One name for all: the scheduler never forgets a name while it has work.
-        self._keys = zip(itertools.repeat(f"otpipe-{uuid.uuid4().hex}"), itertools.count())
+        self._name = f"otpipe-{uuid.uuid4().hex}"
+        self._keys = zip(itertools.repeat(self._name), itertools.count())
         self._copies: dict[Future[Any], _Task] = {}
         self._longest = 0.0
         self._relieved = ""
@@ -56,9 +57,18 @@ class Tasks:
         self._sending = threading.Lock()
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
-        task = _Task(pickled_call(_within_memory_limit, function, *arguments))
+        task = _Task(pickled_call(_on_worker, self._name, function, *arguments))
         self._send(task)
         return task.outcome
+
+    def pass_beats_to(self, listen: Callable[[Any], None]) -> None:
+        from otpipe.transport.pulse import Beat
+
+        def hear(event: tuple[float, Any]) -> None:
+            if not self._closed:
+                listen(Beat(*event[1]))
+
+        self._client.subscribe_topic(self._name, hear)
 
     def copy_overdue(self) -> None:
         """Give each idle worker one of the tasks that are overdue, the oldest first."""
@@ -129,10 +139,19 @@ async def _outcome(remote: Any) -> Any:
         remote.release()
 
 
-def _within_memory_limit(function: Callable[..., Any], *arguments: Any) -> Any:
-    """On a worker, whose share of a batch job may be far less than what its process sees."""
+def _on_worker(topic: str, function: Callable[..., Any], *arguments: Any) -> Any:
+    """A worker's share of a batch job may be far less memory than what its process sees."""
     from distributed import get_worker
 
-    limit = get_worker().memory_manager.memory_limit
-    with worker_memory(lambda: limit):
+    from otpipe.transport.pulse import Beat, taking_pulse
+
+    worker, heard = get_worker(), None
+
+    def send(beat: Beat) -> None:
+        nonlocal heard
+        if beat != heard or beat.is_compiling:  # A worker with quick problems says so only once.
+            worker.log_event(topic, [bool(beat.is_compiling), float(beat.seconds), float(beat.gap)])
+        heard = beat
+
+    with worker_memory(lambda: worker.memory_manager.memory_limit), taking_pulse(send):
         return function(*arguments)

@@ -20,11 +20,12 @@ def worker_geometry(
     targets: MeasureStore,
     cost: str | Cost | tuple[int, ...],
     settings: Settings,
+    in_batches: bool = False,
 ) -> PairGeometry:
     """The geometry of a job, with its kernels loaded. A shape stands for the store's matrix."""
     given: Any = cost
     if isinstance(cost, tuple):
         given = ResultStore.open(out).coordinate(f"{CONSTANTS}/{COST_MATRIX}").reshape(cost)
     geometry = PairGeometry(sources, targets, given)
-    warm_up(geometry.largest(settings))
+    warm_up(geometry.largest(settings), in_batches=in_batches)
     return geometry

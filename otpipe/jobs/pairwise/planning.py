@@ -36,7 +36,7 @@ def plan(job: Comparison, pairs: Any, group: Location, watcher: Watcher) -> JobP
     return JobPlan(
         contents=_contents(inputs, _layout(inputs, listed, workload), listed),
         work=PairWork(inputs.out, sources, targets, cost, job.settings, symmetric, workload.page),
-        warm_up=functools.partial(warm_up, inputs.largest),
+        warm_up=functools.partial(warm_up, inputs.largest, in_batches=True),
         reads=inputs.reads,
         cell_seconds=largest.seconds_each,
         pair_bytes=route(inputs.largest).memory,

@@ -104,9 +104,14 @@ class _TileSolver:
         if sources is None or targets is None:
             return {}
         started = solving_clock()
-        pairs = cells if self.listed is None else self.listed[1][cells[:, 0] - self.listed[0]]
-        pages = enumerate((self.sources, self.targets))
-        places = np.column_stack([np.searchsorted(page.rows, pairs[:, k]) for k, page in pages])
+        if self.listed is None:
+            places = cells - (self.sources.rows[0], self.targets.rows[0])
+        else:
+            pairs, pages = (
+                self.listed[1][cells[:, 0] - self.listed[0]],
+                (self.sources, self.targets),
+            )
+            places = np.column_stack([np.searchsorted(pages[k].rows, pairs[:, k]) for k in (0, 1)])
         results = batches.solve_all(sources, targets, places, geometry, settings)
         return batch_records(results, solving_clock() - started)
 
@@ -140,4 +145,6 @@ def _kept_pages(work: PairWork) -> dict[tuple[int, range], _Page]:
 @functools.lru_cache(maxsize=1)
 def _geometry(work: PairWork) -> PairGeometry:
     """Made once for each worker and run, since it may hold a large matrix."""
-    return worker_geometry(work.out, work.sources, work.targets, work.cost, work.settings)
+    return worker_geometry(
+        work.out, work.sources, work.targets, work.cost, work.settings, in_batches=True
+    )

@@ -24,49 +24,75 @@ _WIDEST_RANGE = 280
 
 @dataclass(frozen=True, eq=False)
 class Points:
-    """`x` and `y` are embedded, and held as `formulas` holds them.
+    """`sources` and `targets` are embedded, `(n, d)` and `(m, d)`.
 
-    `places` are the points as they were given, `(n, d)` and `(m, d)`, if they are known.
+    Attributes:
+        span: No side of the box round all the points is longer.
+        places: The points as they were given, if they are known.
     """
 
-    x: Floats
-    y: Floats
-    sizes: tuple[int, int]
+    sources: Floats
+    targets: Floats
     cost: Cost
     formula: Floats
+    span: float
     places: tuple[Floats, Floats] | None = None
+
     separable = False
     non_negative = True
 
     @classmethod
     def between(cls, sources: Floats, targets: Floats, cost: Cost) -> "Points":
-        x, y = as_columns(cost.embed(sources)), as_columns(cost.embed(targets))
-        check_span(widest_span(x, y), cost)
-        sizes = len(sources), len(targets)
-        return cls(x, y, sizes, cost, cost.formula(len(x)), (sources, targets))
+        x = np.ascontiguousarray(cost.embed(sources), np.float64)
+        y = x if targets is sources else np.ascontiguousarray(cost.embed(targets), np.float64)
+        check_span(span := widest_span(x, y), cost)
+        return cls(x, y, cost, cost.formula(x.shape[1]), span, (sources, targets))
+
+    @property
+    def sizes(self) -> tuple[int, int]:
+        return len(self.sources), len(self.targets)
+
+    @property
+    def dimension(self) -> int:
+        return self.sources.shape[1]
+
+    @cached_property
+    def x(self) -> Floats:
+        """The sources, as `formulas` holds them."""
+        return as_columns(self.sources)
+
+    @cached_property
+    def y(self) -> Floats:
+        return self.x if self.targets is self.sources else as_columns(self.targets)
 
     @cached_property
     def staying_is_free(self) -> bool:
         """Whether both measures have the same bins."""
-        if self.sizes[0] != self.sizes[1] or self.x[0, 0] != self.y[0, 0]:
+        x, y = self.sources, self.targets
+        if x.shape != y.shape or not x.size or x[0, 0] != y[0, 0] or x[-1, -1] != y[-1, -1]:
             return False
-        return bool((self.x == self.y).all())
+        return x is y or bool((x[0] == y[0]).all() and (x == y).all())
 
     @cached_property
     def extent(self) -> tuple[float, float]:
         """Bounds on the least and the greatest cost."""
-        span, dimension = widest_span(self.x, self.y), len(self.x)
         if self.cost.form == ARC:
             return 0.0, math.pi * EARTH_RADIUS
-        return 0.0, (span * dimension) ** (2 if self.cost.form == SQUARES else self.cost.root)
+        return 0.0, (self.span * self.dimension) ** (
+            2 if self.cost.form == SQUARES else self.cost.root
+        )
 
     @property
     def quantum(self) -> float:
         return 0.0
 
     def restricted(self, rows: Indices, columns: Indices) -> "Points":
-        x, y = chosen_columns(self.x, rows), chosen_columns(self.y, columns)
-        return Points(x, y, (rows.size, columns.size), self.cost, self.formula)
+        """To these bins, in ascending order."""
+        x, y = (
+            points if chosen.size == len(points) else points.take(chosen, axis=0)
+            for points, chosen in ((self.sources, rows), (self.targets, columns))
+        )
+        return Points(x, y, self.cost, self.formula, self.span)
 
     def move_costs(self, origins: Indices, ends: Indices) -> Floats:
         origins, ends = (np.ascontiguousarray(each, np.int64) for each in (origins, ends))

@@ -26,8 +26,6 @@ _unwritable: set[str] = set()
 
 def cache_on_disk(compiled: Any) -> None:
     """Use NUMBA_CACHE_DIR, the package's folder, the user's cache or else a temporary folder."""
-    if _config.DISABLE_JIT:
-        return
     try:
         compiled._cache = _Cache(compiled.py_func)
     except RuntimeError:
@@ -38,6 +36,14 @@ def cache_on_disk(compiled: Any) -> None:
                     compiled._cache = _Cache(compiled.py_func)
             finally:
                 _config.CACHE_DIR = chosen
+
+
+def cache_folder(compiled: Any) -> Path | None:
+    """The folder below which this kernel and all the others are kept; None if they are not."""
+    if not isinstance(cache := getattr(compiled, "_cache", None), _Cache):
+        return None
+    own, package = Path(cache.cache_path), Path(__file__).parents[1]
+    return package if own.is_relative_to(package) else own.parent
 
 
 def private_folder() -> Path | None:
@@ -56,8 +62,10 @@ def private_folder() -> Path | None:
 class _Cache(FunctionCache):
     def __init__(self, function: Any) -> None:
         super().__init__(function)
-        stamp = self._impl.locator.get_source_stamp()
-        self._cache_file = _Entries(self._cache_path, self._impl.filename_base, stamp)
+        # The name has the source's checksum. Its time would not survive a container image.
+        self._cache_file = _Entries(
+            self._cache_path, self._impl.filename_base, function.__qualname__
+        )
 
     def save_overload(self, sig: Any, data: Any) -> None:
         try:

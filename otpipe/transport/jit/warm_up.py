@@ -1,6 +1,7 @@
 """Compiling: announcing it, having one process on a machine do it, and keeping it off the clock."""
 
 import logging
+import math
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -15,6 +16,7 @@ from otpipe.transport.jit.cache import private_folder
 
 ANNOUNCEMENT = "Compiling the solver for this machine. This happens once, in under a minute."
 LOCK_SECONDS = 60.0  # longer than a compilation, so whoever still holds the lock is stuck
+_PAUSE_SECONDS = 0.5  # between one kernel and the next
 
 
 class _NotCached(Exception):
@@ -25,6 +27,11 @@ def solving_clock() -> float:
     """`time.perf_counter`, less this process's time in compiling or loading kernels."""
     lost, stopped_at = _stopwatch.reading
     return (stopped_at or time.perf_counter()) - lost
+
+
+def is_compiling() -> bool:
+    """Whether this process is compiling kernels or waiting for another to, or was just now."""
+    return _compiler.depth > 0 or time.monotonic() < _compiler.ended + _PAUSE_SECONDS
 
 
 def compile_once(use_kernels: Callable[[], None], announce: Callable[[str], None] | None) -> None:
@@ -65,10 +72,12 @@ def _machine_lock() -> Iterator[None]:
     with ExitStack() as held:
         if folder := private_folder():
             _stopwatch.on_start(None)
+            _compiler.begin()
             try:
                 with suppress(OSError, NotImplementedError):  # a timeout is an OSError
                     held.enter_context(FileLock(folder / "compiling.lock", timeout=LOCK_SECONDS))
             finally:
+                _compiler.end()
                 _stopwatch.on_end(None)
         yield
 
@@ -76,12 +85,26 @@ def _machine_lock() -> Iterator[None]:
 class _Listener(event.Listener):
     """numba sends this event only for a signature that is not in its cache."""
 
+    depth, ended = 0, -math.inf
+
     def on_start(self, compilation: Any) -> None:
-        if compilation.data["dispatcher"].py_func.__module__.startswith("otpipe."):
+        if _is_ours(compilation):
             _before_compiling.get()()
+            self.begin()
 
     def on_end(self, compilation: Any) -> None:
-        pass
+        if _is_ours(compilation) and self.depth:
+            self.end()
+
+    def begin(self) -> None:
+        self.depth += 1
+
+    def end(self) -> None:
+        self.depth, self.ended = self.depth - 1, time.monotonic()
+
+
+def _is_ours(compilation: Any) -> bool:
+    return bool(compilation.data["dispatcher"].py_func.__module__.startswith("otpipe."))
 
 
 class _Stopwatch(event.Listener):
@@ -109,4 +132,5 @@ class _Stopwatch(event.Listener):
 _stopwatch = _Stopwatch()
 event.register("numba:compiler_lock", _stopwatch)
 _before_compiling: ContextVar[Callable[[], None]] = ContextVar("hook", default=_log_once)
-event.register("numba:compile", _Listener())
+_compiler = _Listener()
+event.register("numba:compile", _compiler)

@@ -39,6 +39,8 @@ SAME_TOTAL = 4 * ROUNDING
 FORGIVEN_SHARE_OF_A_BIN = 1e-11
 # In whole numbers, a bin may give or take 2^-51 more or less than its mass: four roundings.
 SLIVER_BITS = 51
+# A running sum of scaled masses, which must end at 1, is off by at most this.
+RUNNING_MASS = 8 * ROUNDING
 
 # Potentials
 
@@ -54,6 +56,17 @@ TIGHT_CHAIN = 128 * ROUNDING
 SURPLUS_VALUE = 1e-12
 # On a line, making |x - y|^p and adding it to a potential loses p + 1 times this share of it.
 LINE_STEP = 2 * ROUNDING
+
+# A cost from a float32 product, or a potential in float32, is moved by this share of itself.
+PRODUCT_VALUE = 8 * ROUNDING_32
+# More than underflow can add to such a product of points whose coordinates are at most 1.
+PRODUCT_UNDERFLOW = 1e-30
+
+
+def product_error(dimension: int) -> float:
+    """Of |x|^2 + |y|^2 - 2 x.y in float32, summed in any order, beside |x|^2 + |y|^2."""
+    return 1.01 * (dimension + 8) * ROUNDING_32
+
 
 # Plans that are not lists of moves
 

@@ -55,8 +55,8 @@ class Plan(NamedTuple):
         cost: <C, P>. A method whose sums lose more than a few roundings adds that loss.
         magnitude: <|C|, P>.
         moved: The share of the mass whose move costs anything.
-        stray: How far round-off leaves the marginals from a and b: in all, or bin by bin in the
-            layout of the potentials.
+        stray: How far round-off leaves the marginals from a and b, bin by bin in the layout of the
+            potentials.
         marginal_error: The l1 distance to the marginals before rounding.
         moves: Builds a sparse plan that costs no more. Without it, the simplex finds one.
         dense: Builds the plan itself, if that is not the sparse one.
@@ -65,7 +65,7 @@ class Plan(NamedTuple):
     cost: float
     magnitude: float
     moved: float = 1.0
-    stray: float | Potentials = 0.0
+    stray: Potentials | None = None
     marginal_error: float = 0.0
     moves: Callable[[], Moves] | None = None
     dense: Callable[[], Floats] | None = None
@@ -138,8 +138,11 @@ class Bracket(NamedTuple):
     converged: bool
 
 
-def certify(plan: Plan, dual: Dual, tolerance: Tolerance) -> Bracket:
-    """The bracket, and whether it is within the tolerance or as narrow as float64 allows."""
+def certify(plan: Plan, dual: Dual, tolerance: Tolerance, fixed: float = 0.0) -> Bracket:
+    """The bracket, and whether it is within the tolerance or as narrow as float64 allows.
+
+    `fixed` is a part of the cost that every plan pays, and so must not make a gap look small.
+    """
     if dual is ZERO:
         cost, lower_bound, round_off = plan.cost, 0.0, 0.0
     else:
@@ -151,14 +154,15 @@ def certify(plan: Plan, dual: Dual, tolerance: Tolerance) -> Bracket:
             f"The lower bound {lower_bound!r} is above the cost {cost!r}, so neither can be "
             "trusted. This is a defect of otpipe: please report it, and try the solver exact."
         )
-    return Bracket(lower_bound, cost, round_off, is_narrow(tolerance, cost, lower_bound, round_off))
+    converged = is_narrow(tolerance, cost, lower_bound, round_off)
+    if fixed and converged:
+        converged = is_narrow(tolerance, cost - fixed, lower_bound - fixed, round_off)
+    return Bracket(lower_bound, cost, round_off, converged)
 
 
-def _price(stray: float | Potentials, dual: Dual) -> float:
+def _price(stray: Potentials | None, dual: Dual) -> float:
     """What a plan may have saved by missing its marginals."""
-    if isinstance(stray, tuple):
-        return dual_value(dual.f, dual.g, *stray)[1]
-    return stray and stray * (_largest(dual.f) + _largest(dual.g))
+    return 0.0 if stray is None else dual_value(dual.f, dual.g, *stray)[1]
 
 
 @kernel
@@ -282,11 +286,3 @@ def add(total: float, slip: float, term: float) -> tuple[float, float]:
     new = total + term
     part = new - total
     return new, slip + ((total - (new - part)) + (term - part))
-
-
-@kernel
-def _largest(values: Floats) -> float:
-    found = 0.0
-    for value in values:
-        found = max(found, abs(value) if abs(value) < np.inf else 0.0)
-    return found

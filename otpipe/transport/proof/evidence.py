@@ -1,7 +1,8 @@
 """From the end of a solve to a `Solution`, which can write out its plan and potentials."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,9 +13,9 @@ from otpipe.transport.arrays import Floats, Moves
 from otpipe.transport.geometry import Geometry, Grid, Matrix
 from otpipe.transport.problem import Problem
 from otpipe.transport.proof.allowances import FINEST_RTOL, STRAY_SHARE, SURPLUS_VALUE, UNDERFLOW
-from otpipe.transport.proof.certificate import Dual, Plan, Potentials
+from otpipe.transport.proof.certificate import Dual, Plan, Potentials, Tolerance, is_narrow
 from otpipe.transport.proof.progress import Progress
-from otpipe.transport.solution import Solution
+from otpipe.transport.solution import Evidence, Solution
 from otpipe.transport.support import Support
 
 
@@ -118,3 +119,79 @@ class Found:
         if self.plan is None:
             raise RunError("The solve stopped before it found a plan. Give it higher limits.")
         return self.plan
+
+
+def optimal_solution(
+    problem: Problem, cost: float, lower_bound: float, find: Callable[[], Found], **fields: Any
+) -> Solution:
+    """For a balanced pair that compiled code has bracketed. `find` is called only on request."""
+    found: dict[str, Any] = {"converged": True, "marginal_error": 0.0, "solver": "exact"}
+    return Solution(
+        cost=cost,
+        lower_bound=lower_bound,
+        iterations=0 if problem.start is None else problem.start.sweeps,
+        cost_name=problem.geometry.cost.name,
+        _evidence=_Deferred(problem.geometry, find),
+        _shapes=shapes_of(problem.geometry),
+        **found | fields,
+    )
+
+
+class _Deferred:
+    """Evidence that is put together only if someone asks for it."""
+
+    moved_mass = 1.0
+
+    def __init__(self, geometry: Geometry, unpack: Callable[[], Found]) -> None:
+        self.geometry, self._unpack = geometry, unpack
+
+    @cached_property
+    def _found(self) -> Found:
+        return self._unpack()
+
+    @property
+    def potentials(self) -> Potentials:
+        return self._found.potentials
+
+    @property
+    def moves(self) -> Moves:
+        return self._found.moves
+
+    @property
+    def checked_moves(self) -> Moves:
+        return self._found.checked_moves
+
+    def dense(self) -> Floats:
+        return self._found.dense()
+
+
+def narrowest_of(first: Solution, second: Solution, tolerance: Tolerance) -> Solution:
+    """The second solution of a pair, but with any bound of the first that is better."""
+    if second.converged:
+        return second
+    upper, lower = (
+        second if second.cost <= first.cost else first,
+        second if second.lower_bound >= first.lower_bound else first,
+    )
+    return replace(
+        upper,
+        lower_bound=lower.lower_bound,
+        converged=is_narrow(tolerance, upper.cost, lower.lower_bound, 0.0),
+        iterations=second.iterations,
+        _evidence=_Joined(upper._evidence, lower._evidence),
+    )
+
+
+@dataclass(frozen=True)
+class _Joined:
+    """The plan of one solve, and the potentials of another."""
+
+    of_plan: Evidence
+    of_potentials: Evidence
+
+    @property
+    def potentials(self) -> Potentials:
+        return self.of_potentials.potentials
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(object.__getattribute__(self, "of_plan"), name)

@@ -34,6 +34,7 @@ class Progress:
         most_sweeps: The iterations that the methods may make between them.
         non_negative: Whether no cost is negative, so that 0 is a lower bound.
         deadline, give_up_above, settle_below: As in `Problem`.
+        fixed: What every plan pays, which does not count towards a relative tolerance.
     """
 
     def __init__(
@@ -44,10 +45,11 @@ class Progress:
         deadline: float = math.inf,
         give_up_above: float = math.inf,
         settle_below: float = -math.inf,
+        fixed: float = 0.0,
     ) -> None:
         self.tolerance, self.give_up_above = tolerance, give_up_above
         self.asked = self.tolerance  # A method may aim higher than this.
-        self._settle_below = settle_below
+        self._settle_below, self.fixed = settle_below, fixed
         self.plan: Plan | None = None
         self.dual: Dual | None = ZERO if non_negative else None
         self.sweeps, self.most_sweeps, self.eta = 0, most_sweeps, math.nan
@@ -116,10 +118,10 @@ class Progress:
             return _UNKNOWN._replace(lower_bound=self.dual.value) if self.dual else _UNKNOWN
         if self.dual is None:
             return _UNKNOWN._replace(cost=self.plan.cost)
-        bracket = certify(self.plan, self.dual, self.tolerance)
+        bracket = certify(self.plan, self.dual, self.tolerance, self.fixed)
         if self._non_negative and bracket.lower_bound < 0:
             self.dual = ZERO
-            return certify(self.plan, ZERO, self.tolerance)
+            return certify(self.plan, ZERO, self.tolerance, self.fixed)
         return bracket
 
     @property
@@ -143,7 +145,8 @@ class Progress:
 
     def allowed_gap(self, cost: float) -> float:
         """The gap that would do if the optimum were near `cost`."""
-        return max(allowed_gap(self.tolerance, cost, cost), self.bracket.round_off)
+        changeable = max(cost - self.fixed, 0.0) if self._non_negative else cost - self.fixed
+        return max(allowed_gap(self.tolerance, cost, changeable), self.bracket.round_off)
 
     @property
     def seconds_left(self) -> float:

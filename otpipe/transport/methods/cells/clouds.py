@@ -1,20 +1,20 @@
 """One side of a pair: its points sorted along a k-d tree, and coarser copies of them."""
 
+import math
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from otpipe.transport.arrays import Floats, Indices
+from otpipe.transport.arrays import Floats, Indices, Moves
 from otpipe.transport.formulas import chosen_columns, cost_matrix, move_costs
 from otpipe.transport.jit.decorators import kernel
-from otpipe.transport.jit.lanes import WIDTH
 from otpipe.transport.methods.cells import transforms
 from otpipe.transport.methods.cells.ordering import distinct, tree_order
 from otpipe.transport.methods.simplex.pricing import ROWS, blank_lists, by_rank
-from otpipe.transport.names import ARC, SQUARES
-from otpipe.transport.proof.certificate import add
+from otpipe.transport.names import SQUARES
+from otpipe.transport.proof.certificate import Plan, add
 
 # A thread is worth starting for this many blocks of targets. It also returns that often.
 _BLOCKS_PER_TASK = 128
@@ -39,17 +39,6 @@ class Side:
         return cls(
             chosen_columns(points, kept[order]), gathered(masses, places, order.size)
         ), places
-
-    def coarsened(self, size: int, formula: Floats) -> "Side":
-        """Each run of `size` points as one, at its mean."""
-        if size == 1:
-            return self
-        means, masses, spread = _means(self.points, self.masses, size)
-        if formula[0] == ARC:
-            lengths = np.sqrt(np.square(means).sum(axis=0))
-            means[0, lengths == 0] = 1
-            means /= np.where(lengths == 0, 1, lengths)
-        return Side(means, masses, self.spread + spread)
 
     @cached_property
     def _cells(self) -> tuple[Indices, Floats]:
@@ -104,32 +93,15 @@ class CloudPricing:
     def costs(self, origins: Indices, ends: Indices) -> Floats:
         return move_costs(self.sources.points, origins, self.targets.points, ends, self.formula)
 
+    def priced(self, moves: Moves, penalty: float) -> Plan:
+        costs = self.costs(moves.origins, moves.ends)
+        if penalty < math.inf:
+            costs[(moves.origins < 0) | (moves.ends < 0)] = penalty
+        return Plan.of(moves, costs, self.sources.masses, self.targets.masses)
+
     def dense(self) -> Floats:
         sizes = self.sources.masses.size, self.targets.masses.size
         return cost_matrix(self.sources.points, self.targets.points, *sizes, self.formula)
-
-
-@kernel
-def _means(points: Floats, masses: Floats, size: int) -> tuple[Floats, Floats, float]:
-    count = (masses.size + size - 1) // size
-    means, totals, spread = np.empty((len(points), count + WIDTH)), np.empty(count), 0.0
-    for cell in range(count):
-        start, stop = cell * size, min(cell * size + size, masses.size)
-        whole = slip = 0.0
-        for i in range(start, stop):
-            whole, slip = add(whole, slip, masses[i])
-        totals[cell] = whole = whole + slip
-        for k in range(len(points)):
-            first = second = 0.0
-            for i in range(start, stop):
-                offset = points[k, i] - points[k, start]
-                first, second = first + masses[i] * offset, second + masses[i] * offset * offset
-            means[k, cell] = points[k, start] + first / whole
-            spread += second - first * (first / whole)
-    for k in range(len(points)):
-        for cell in range(count, count + WIDTH):
-            means[k, cell] = means[k, count - 1]
-    return means, totals, spread
 
 
 @kernel

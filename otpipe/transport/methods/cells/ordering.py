@@ -21,12 +21,44 @@ def tree_order(points: Floats, count: int) -> Indices:
     while size > 2:
         for start in range(0, count - size // 2, size):
             stop = min(start + size, count)
-            axis = _widest_axis(points, order, start, stop)
-            for i in range(start, stop):
-                keys[i] = points[axis, order[i]]
-            _select(keys, order, start, stop, start + size // 2)
+            _halve(points, order, keys, start, stop, start + size // 2)
         size //= 2
     return order
+
+
+@kernel
+def split_evenly(points: Floats, shares: Floats) -> tuple[Indices, Indices]:
+    """An order of the points, `(d, k)`, and where in it each of some equal, compact parts starts.
+
+    There are as many parts as `shares`. Each cut leaves the next of those shares on one side.
+    """
+    count, parts = points.shape[1], shares.size
+    order, keys, starts = np.empty(count, np.int64), np.empty(count), np.empty(parts + 1, np.int64)
+    for i in range(count):
+        order[i] = i
+    ends = np.empty(parts, np.int64)  # for a part that begins a range to cut, where that ends
+    first, ends[0] = 0, parts
+    while first < parts:
+        start, length = first * count // parts, ends[first] - first
+        if length == 1:
+            starts[first], first = start, first + 1
+            continue
+        cut = first + min(max(signed(length * shares[first + length // 2] + 0.5), 1), length - 1)
+        stop = ends[first] * count // parts
+        _halve(points, order, keys, start, stop, cut * count // parts)
+        ends[cut], ends[first] = ends[first], cut
+    starts[parts] = count
+    return order, starts
+
+
+@inlined
+def _halve(
+    points: Floats, order: Indices, keys: Floats, start: int, stop: int, middle: int
+) -> None:
+    axis = _widest_axis(points, order, start, stop)
+    for i in range(start, stop):
+        keys[i] = points[axis, order[i]]
+    _select(keys, order, start, stop, middle)
 
 
 @inlined

@@ -20,7 +20,7 @@ from otpipe.transport.methods.grid.padding import corner, pad, padded_shape, unp
 from otpipe.transport.methods.grid.pyramid import Level, coarsest_level
 from otpipe.transport.methods.grid.resting import Active
 from otpipe.transport.methods.on_support import example
-from otpipe.transport.problem import Problem, Size
+from otpipe.transport.problem import Problem, Size, Start
 from otpipe.transport.proof.allowances import FINEST_RTOL
 from otpipe.transport.proof.certificate import Plan
 from otpipe.transport.proof.evidence import solution_of
@@ -30,9 +30,14 @@ from otpipe.transport.support import Support
 
 # Measures that differ by more than this in all have no use for the short cuts, or for their tests.
 _ALIKE = 0.2
+# A plan that costs this many times the flow between neighbours makes long jumps.
+_CROSSING = 1.3
+_FINEST_MENDED = 1e-3
 # Of the allowed gap, for a pair without its resting mass. The rest covers putting that back.
 _ACTIVE_SHARE = 0.99
-# Sweeps before the simplex is the quicker way on, and the fewer that a tight rtol gets.
+# Sweeps may take this share of the time that the simplex would take on all the pixels.
+_SHARE_FOR_SWEEPS = 0.5
+# The most sweeps in any case, and the fewer that a tight rtol gets.
 _MOST_SWEEPS, _TIGHT_SWEEPS, _TIGHT_RTOL = 4000, 200, 1e-5
 
 
@@ -45,6 +50,19 @@ def solve(problem: Problem) -> Solution:
     progress.most_sweeps = min(progress.most_sweeps, _TIGHT_SWEEPS if is_tight else _MOST_SWEEPS)
     sweep(a, b, grid, progress)
     return solution_of(problem, Support.entire(a, b, grid), progress)
+
+
+def start_from(solution: Solution, problem: Problem) -> Start:
+    """Coarse levels start the simplex better than stalled sweeps do, and give it a plan to mend.
+
+    That is of no use at a tight rtol, or where most mass moves less than a pixel.
+    """
+    assert isinstance(problem.geometry, Grid)
+    is_local = solution.cost < min(problem.geometry.weights)
+    is_tight = 0 < problem.settings.tolerance[0] < _FINEST_MENDED
+    is_of_use = (is_local or is_tight) and solution.cost < math.inf
+    f = solution.potentials[0].ravel() if is_of_use else None
+    return Start(f, solution.iterations, solution.eta)
 
 
 def warm_up(size: Size) -> None:
@@ -70,7 +88,12 @@ def _solve_alike(a: Floats, b: Floats, grid: Grid, level: Level, progress: Progr
         return multiscale.solve(level, progress)
     if near_identical.may_suffice(a, supply):
         near_identical.solve(level.finest, progress)
-        if progress.is_over:
+        # The rest of the gap is then mass that must cross empty pixels, which sweeps are slow at.
+        if progress.is_over or (
+            level.finest.is_sparse
+            and progress.cost > _CROSSING * progress.lower_bound
+            and not Active.of(a, b, supply)
+        ):
             return
     if active := Active.of(a, b, supply):
         _solve_active(active, grid, progress)
@@ -104,18 +127,22 @@ def _solve_active(active: Active, grid: Grid, progress: Progress) -> None:
 
 
 def _sweep_or_pivot(coarsest: Level, progress: Progress) -> None:
-    """Whenever the sweeps have taken as long as the simplex would on a level, try that."""
+    """Whenever the sweeps have taken as long as the simplex would on a level, try that.
+
+    On a level of many cells that is work for the method `cells`, which this leaves the pair to.
+    """
     untried, work, counted = coarsest, 0, progress.sweeps
+    patience = _SHARE_FOR_SWEEPS * pivoting.price(coarsest.finest)
     for swept in multiscale.failing_levels(coarsest, progress):
         work, counted = work + (progress.sweeps - counted) * swept.a.size, progress.sweeps
-        while pivoting.price(untried) < work:
-            if untried.finer is None:
-                return
+        while untried.finer is not None and pivoting.price(untried) < work:
             if pivoting.may_suffice(untried, progress):
                 pivoting.solve(untried, progress)
                 if progress.is_over:
                     return
             untried = untried.finer
+        if work > patience:
+            return
 
 
 def c_transforms(f: Floats, a: Floats, b: Floats, grid: Grid) -> tuple[Floats, Floats]:

@@ -20,10 +20,15 @@ _COOLING = 0.33
 # In allowed gaps: a level any coarser than the first is not tried, and one finer than the second is
 # tried at its warm eta. Its plan may be the third above its own bound without a colder eta.
 _HOPELESS, _LIKELY, _NEAR_MISS = 1.15, 0.7, 0.8
+# A level of this many cells shows islands, if its plan costs this share more than it should.
+_FEWEST_CELLS_FOR_ISLANDS, _STRANDED = 2000, 0.08
 
 
 def failing_levels(level: Level, progress: Progress) -> Iterator[Level]:
-    """From the coarsest `level` on. Yields a level whenever it fails to close the bracket."""
+    """From the coarsest `level` on. Yields a level whenever it fails to close the bracket.
+
+    It ends early for a pair that the simplex would solve sooner.
+    """
     kind = Squared if level.squared else Cityblock
     potential, is_cold = np.zeros(level.a.size), True
     while level.finer is not None:
@@ -36,6 +41,8 @@ def failing_levels(level: Level, progress: Progress) -> Iterator[Level]:
                 return
             if was_tried:
                 yield level
+            elif _has_stranded_mass(problem, iterate):
+                return
         potential, level = level.refine(potential), level.finer
     problem = kind(level)
     for _ in anneal(
@@ -69,6 +76,19 @@ def _bracket_if_promising(
     if progress.cost - dual.value < allowed or progress.exhausted:
         progress.offer_dual(level.finest.dual(level.refine_fully(dual.g)))
     return dual.g, True
+
+
+def _has_stranded_mass(problem: LevelProblem, iterate: Iterate) -> bool:
+    """Whether the sweeps leave mass on the wrong islands, which finer levels would not mend.
+
+    To send a trace across a gap, an island's potential must shift by the gap's cost, and a sweep
+    shifts it by about eta. Rounding then has to carry that trace, and its plan shows it.
+    """
+    level = problem.level
+    if not (level.squared and level.cells >= _FEWEST_CELLS_FOR_ISLANDS and level.finest.is_sparse):
+        return False
+    bound = problem.dual(iterate.potential).value
+    return problem.round(iterate).plan.cost - problem.coarseness > (1 + _STRANDED) * bound
 
 
 def _cool(

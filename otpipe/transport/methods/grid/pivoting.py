@@ -18,19 +18,26 @@ from otpipe.transport.methods.grid.pyramid import Level
 from otpipe.transport.proof.allowances import ROUND_OFF
 from otpipe.transport.proof.progress import Progress
 
-# The simplex takes about as long for each cell as this many sweeps, up to this many cells.
-_SWEEPS_PER_CELL, _FEW_CELLS = 500, 1000
+# For each cell the simplex takes about as long as this many sweeps, times the root of 1 + the cells
+# over _FEW_CELLS. Past _MANY_CELLS windows stop that growth, and need the cells of `methods.cells`.
+_SWEEPS_PER_CELL, _FEW_CELLS, _MANY_CELLS = 500, 1000, 6000
 # The shares of the allowed gap for the variance within the cells, and for the simplex's own gap.
 _SPREAD_SHARE, _SIMPLEX_SHARE = 0.5, 0.1
 
 
 def price(level: Level) -> float:
     """The time that the simplex takes on a level, in sweeps of one pixel."""
-    count = (np.count_nonzero(level.a) + np.count_nonzero(level.b)) / 2
-    return _SWEEPS_PER_CELL * count * math.sqrt(1 + count / _FEW_CELLS)
+    count = _cells_with_mass(level)
+    return _SWEEPS_PER_CELL * count * math.sqrt(1 + min(count, _MANY_CELLS) / _FEW_CELLS)
+
+
+def _cells_with_mass(level: Level) -> float:
+    return float(np.count_nonzero(level.a) + np.count_nonzero(level.b)) / 2
 
 
 def may_suffice(level: Level, progress: Progress) -> bool:
+    if _cells_with_mass(level) > _MANY_CELLS:
+        return False
     spread = sum(means.spread for means in level.means)
     return spread < _SPREAD_SHARE * progress.allowed_gap(progress.cost)
 

@@ -18,6 +18,7 @@ from otpipe.transport.weights import difference
 _COARSEST_CELLS = 256
 # An axis is halved along with the shortest if its step is within this factor.
 _NEARLY_SQUARE = 1.5
+_FULLEST_SPARSE = 0.6
 
 
 class Means(NamedTuple):
@@ -68,6 +69,12 @@ class Level:
     def greatest(self) -> float:
         """The cost of the dearest move."""
         return float(self.weights @ np.subtract(self.shape, 1.0) ** (2 if self.squared else 1))
+
+    @cached_property
+    def is_sparse(self) -> bool:
+        """Whether so many cells are empty that the mass may lie in islands."""
+        filled = int(np.count_nonzero(self.a) + np.count_nonzero(self.b))
+        return filled < 2 * _FULLEST_SPARSE * self.cells
 
     @cached_property
     def means(self) -> tuple[Means, Means]:

@@ -7,14 +7,14 @@ from otpipe.transport.problem import Estimate, Size
 def estimate(size: Size) -> Estimate | None:
     if size.settings.mass_penalty is not None or not is_line(size.geometry):
         return None
-    return Estimate(1e-6 + 4e-8 * (size.n + size.m), 150 * (size.n + size.m))
+    return Estimate(4e-7 + 5e-9 * (size.n + size.m), 150 * (size.n + size.m))
 
 
 def is_line(geometry: Geometry) -> bool:
     """Whether the bins lie on a line, under a convex cost of their distance."""
     if isinstance(geometry, Matrix) or geometry.cost.period or not geometry.cost.suits_grids:
         return False
-    return len(geometry.x) == 1 if isinstance(geometry, Points) else len(geometry.long_axes) <= 1
+    return geometry.dimension == 1 if isinstance(geometry, Points) else len(geometry.long_axes) <= 1
 
 
 def line_axis(line: Geometry) -> int:

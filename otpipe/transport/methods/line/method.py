@@ -1,147 +1,60 @@
-"""Measures on a line, under |x - y|^p with p >= 1: the plan that keeps their order is optimal.
+"""Measures on a line, under |x - y|^p with p >= 1: the plan that keeps their order is optimal."""
 
-Its moves form a staircase through the cost matrix. Potentials that are tight along it are feasible
-everywhere, because a convex cost makes that matrix a Monge matrix.
-"""
+import math
+from functools import partial
 
 import numpy as np
 
 from otpipe.transport.arrays import Floats, Indices, Moves
 from otpipe.transport.geometry import Grid, Points
-from otpipe.transport.jit.decorators import inlined, kernel
-from otpipe.transport.methods.line import line_axis
+from otpipe.transport.methods.line import line_axis, quantiles
+from otpipe.transport.methods.line.staircase import staircase
 from otpipe.transport.methods.on_support import example, on_support
 from otpipe.transport.problem import Problem, Size
-from otpipe.transport.proof.allowances import FORGIVEN_SHARE_OF_A_BIN, LINE_STEP, ROUND_OFF
-from otpipe.transport.proof.certificate import Dual, Plan, add
+from otpipe.transport.proof.certificate import Dual, Plan
+from otpipe.transport.proof.evidence import Found, optimal_solution
 from otpipe.transport.proof.progress import Progress
 from otpipe.transport.solution import Solution
 from otpipe.transport.support import Support
 
 
 def solve(problem: Problem) -> Solution:
-    return on_support(problem, _sort)
+    bins = int(np.count_nonzero(problem.a) + np.count_nonzero(problem.b))
+    if quantiles.suits(problem.settings.tolerance, bins):
+        # Common mass is not set aside, so that a job's compiled loop gets the same digits.
+        support = Support.of(problem.a, problem.b, problem.geometry, may_net=False)
+        x, rows, y, columns = _sorted(support)
+        sides = x[rows], support.a[rows], y[columns], support.b[columns]
+        cost, lower_bound = quantiles.bracket(*sides, float(problem.geometry.cost.root))
+        if not math.isnan(cost):
+            return optimal_solution(
+                problem, cost, lower_bound, partial(_found, problem, cost, lower_bound)
+            )
+    return on_support(problem, _climb)
 
 
 def warm_up(size: Size) -> None:
-    _sort(*example(Grid((25,))))
+    for bins in 4, 25:
+        solve(example(Grid((bins,)))[0])
 
 
-def _sort(problem: Problem, support: Support, progress: Progress) -> None:
-    a, b, points, axis = support.a, support.b, support.restricted(), line_axis(problem.geometry)
+def _sorted(support: Support) -> tuple[Floats, Indices, Floats, Indices]:
+    """Each side's positions, and their order."""
+    points, axis = support.restricted(), line_axis(support.geometry)
     assert isinstance(points, Points)
-    x, y, power = points.x[axis, : a.size], points.y[axis, : b.size], points.cost.root
-    rows, columns = np.argsort(x, kind="stable"), np.argsort(y, kind="stable")
+    x, y = (np.ascontiguousarray(side[:, axis]) for side in (points.sources, points.targets))
+    return x, np.argsort(x, kind="stable"), y, np.argsort(y, kind="stable")
+
+
+def _climb(problem: Problem, support: Support, progress: Progress) -> None:
+    (x, rows, y, columns), a, b = _sorted(support), support.a, support.b
+    power = float(problem.geometry.cost.root)
     origins, ends, masses, costs, f, g = staircase(x, y, a, b, rows, columns, power)
     progress.offer_plan(Plan.of(Moves(origins, ends, masses), costs, a, b))
     progress.offer_dual(Dual.of(f, g, a, b))
 
 
-@kernel
-def staircase(
-    x: Floats, y: Floats, a: Floats, b: Floats, rows: Indices, columns: Indices, power: float
-) -> tuple[Indices, Indices, Floats, Floats, Floats, Floats]:
-    """The moves' origins, ends, masses and costs, and f and g. `rows` and `columns` are sorted.
-
-    Mass is matched from both ends towards the heaviest row, which takes up the round-off in the
-    totals. Potentials go the other way, so that far, light bins cannot blur those that count.
-    """
-    room, middle, wanted = a.size + b.size, 0, b.copy()
-    origins, ends, masses = np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room)
-    for k in range(a.size):
-        middle = k if a[rows[k]] > a[rows[middle]] else middle
-    first = _match(a, b, wanted, rows, columns, middle, 1, origins, ends, masses)
-    last = _match(a, b, wanted, rows, columns, middle, -1, origins, ends, masses)
-    costs, f, g = np.zeros(room), np.zeros(a.size), np.zeros(b.size)
-    stop = first
-    for j in columns:
-        if wanted[j] > 0:
-            origins[stop], ends[stop], masses[stop] = rows[middle], j, wanted[j]
-            stop += 1
-    count = stop + room - 1 - last
-    for k in range(stop, count):
-        at = last + 1 + k - stop
-        origins[k], ends[k], masses[k] = origins[at], ends[at], masses[at]
-    for k in range(count):
-        costs[k] = _cost(x[origins[k]], y[ends[k]], power)
-    _climb(x, y, origins, ends, costs, first, count, power, f, g)
-    _climb(x, y, origins, ends, costs, first, -1, power, f, g)
-    return origins[:count], ends[:count], masses[:count], costs[:count], f, g
-
-
-@inlined
-def _cost(x: float, y: float, power: float) -> float:
-    length = abs(x - y)
-    return length if power == 1 else length * length if power == 2 else length**power
-
-
-@inlined
-def _match(
-    a: Floats,
-    b: Floats,
-    wanted: Floats,
-    rows: Indices,
-    columns: Indices,
-    middle: int,
-    step: int,
-    origins: Indices,
-    ends: Indices,
-    masses: Floats,
-) -> int:
-    """Serve the rows from one end up to `middle`. Returns the next free place for a move."""
-    start, column, k = (0, 0, 0) if step > 0 else (a.size - 1, b.size - 1, masses.size - 1)
-    matched = 0.0  # since the two sides were last level
-    for row in range(start, middle, step):
-        i = rows[row]
-        left = a[i]
-        while left > 0:
-            while wanted[columns[column]] == 0:
-                column += step
-            j = columns[column]
-            mass = min(left, wanted[j])
-            origins[k], ends[k], masses[k], k = i, j, mass, k + step
-            left, wanted[j], matched = left - mass, wanted[j] - mass, matched + mass
-            own = a[i] if left > 0 else b[j]
-            if left + wanted[j] <= min(ROUND_OFF * matched, FORGIVEN_SHARE_OF_A_BIN * own):
-                left = wanted[j] = matched = 0.0
-    return k
-
-
-@inlined
-def _climb(
-    x: Floats,
-    y: Floats,
-    origins: Indices,
-    ends: Indices,
-    costs: Floats,
-    start: int,
-    stop: int,
-    power: float,
-    f: Floats,
-    g: Floats,
-) -> None:
-    """Carry the potentials along the moves, lowering each by the round-off met on the way."""
-    step, noise = 1 if stop > start else -1, (power + 1) * LINE_STEP
-    height, slip, error = 0.0, 0.0, 0.0  # the row's f, in two parts
-    g[ends[start]] = costs[start] * (1 - noise)
-    for k in range(start + step, stop, step):
-        i, j, old_i, old_j = origins[k], ends[k], origins[k - step], ends[k - step]
-        up, down = costs[k], costs[k - step]
-        if i != old_i and j != old_j:
-            # Either corner of this step would do, and so would anything between: 0 if possible.
-            by_row, by_column = _cost(x[i], y[old_j], power), _cost(x[old_i], y[j], power)
-            highest = height + (by_row - down) - noise * (by_row + down + abs(height))
-            lowest = height + (up - by_column) + noise * (up + by_column + abs(height))
-            if lowest <= 0 <= highest:
-                height = slip = up = down = 0.0
-            elif highest < 0:
-                up = by_row
-            else:
-                down = by_column
-        if i != old_i:
-            height, slip = add(height, slip, up)
-            height, slip = add(height, slip, -down)
-            error += noise * (up + down)
-            f[i] = height + (slip - error)
-        if j != old_j:
-            g[j] = (costs[k] - height) - (slip + error + noise * costs[k])
+def _found(problem: Problem, cost: float, lower_bound: float) -> Found:
+    support, progress = problem.support(), problem.progress()
+    _climb(problem, support, progress)
+    return Found(problem, support, progress.plan, progress.dual, lower_bound, cost)

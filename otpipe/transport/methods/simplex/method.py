@@ -1,4 +1,10 @@
-"""A matrix, by the simplex alone. `rounds` runs it, on the `tree` and the `lists` of moves."""
+"""A matrix, by the simplex alone. Read on in this order:
+
+- `rounds`: listing moves, pivoting on them, and offering the bounds.
+- `pricing`, `lists`: finding each bin's best few moves, and keeping them.
+- `pivots`, `tree`, `tour`: choosing a move, taking it into the tree, and updating the potentials.
+- `rounding`, `rational`: from the tree to a plan; the last resort against round-off.
+"""
 
 from functools import partial
 

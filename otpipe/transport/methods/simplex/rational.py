@@ -47,7 +47,8 @@ def solve(costs: Floats, a: Floats, b: Floats, penalty: float, progress: Progres
             return
         find_heights(tree, heights, [False] * (root + 1), [0] * root)
         made = sum(
-            pivot(tree, 2 * n, *move, 0, 0) for move in _gainful(prices, allowed, heights, limits)
+            pivot(tree, 2 * n, *move, 0, 0)[1] < 0
+            for move in _gainful(prices, allowed, heights, limits)
         )
     if penalty == math.inf and any(
         tree.flow[v] for v in range(0, root, 2) if tree.parent[v] == root

@@ -7,15 +7,17 @@ keeps the potentials as small as the moves that matter, so a huge cost acts as a
 """
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from otpipe.transport.arrays import Floats
 from otpipe.transport.methods.simplex import rational
 from otpipe.transport.methods.simplex.lists import Lists, enlist, sort_lists, unlisted
+from otpipe.transport.methods.simplex.pivots import improve
 from otpipe.transport.methods.simplex.pricing import COLUMNS, ROWS, Pricing, shaved
 from otpipe.transport.methods.simplex.rounding import plan_of
-from otpipe.transport.methods.simplex.tree import improve, place_listed, star
+from otpipe.transport.methods.simplex.tree import place_listed, star
 from otpipe.transport.proof.allowances import PIVOT_ROUND_OFF, ROUND_OFF
 from otpipe.transport.proof.certificate import Bracket, Dual, NoPlan, is_narrow
 from otpipe.transport.proof.progress import Progress
@@ -41,7 +43,7 @@ _SETBACK = 0.1
 _VISITS_PER_CALL = 4_000_000
 # While the width binds, another round must follow, so this one ends when a pass makes
 # less than this share of its pivots.
-_FEW = 0.002
+_FEW = 0.01
 # A round is stale unless it narrows the gap by this share.
 _LEAST_NARROWING = 1e-6
 # The simplex gives up after this many stale rounds in a row, or these if the gap is round-off.
@@ -97,6 +99,9 @@ class Simplex:
     def finish(self, progress: Progress) -> None:
         """Run, and if round-off keeps the bracket open, try what there is against round-off."""
         self.run(progress)
+        self.against_round_off(progress)
+
+    def against_round_off(self, progress: Progress) -> None:
         if _is_open(progress):
             self._offer_tidied_plan(progress)
         if _is_open(progress) and 0 < progress.cost < math.inf:
@@ -137,6 +142,11 @@ class Simplex:
 
     def run(self, progress: Progress) -> None:
         """Offer bounds until the solve is over or float64 can do no better. Rounds are sweeps."""
+        for _ in self.rounds(progress):
+            pass
+
+    def rounds(self, progress: Progress) -> Iterator[None]:
+        """`run`, with a pause after each round in which the caller may offer bounds of its own."""
         progress.offer_dual(centre := self.best)
         # Moves that gain less than this share of the allowed gap are left for a later round.
         leniency, stale, is_boxed_in = 1.0, 0, True
@@ -150,6 +160,8 @@ class Simplex:
             if progress.converged:
                 return
             centre = self._price(progress)
+            if not progress.is_over:
+                yield
             if progress.is_over:
                 return
             self._refuse_if_impossible(progress)
@@ -245,7 +257,8 @@ class Simplex:
 def _is_open(progress: Progress) -> bool:
     """Whether the bracket is wider than the user asked for, with budget left to narrow it."""
     lower_bound, cost, round_off, _ = progress.bracket
-    return not (is_narrow(progress.asked, cost, lower_bound, round_off) or progress.exhausted)
+    changeable = cost - progress.fixed, lower_bound - progress.fixed
+    return not (is_narrow(progress.asked, *changeable, round_off) or progress.exhausted)
 
 
 def _is_narrower(now: Bracket, before: Bracket) -> bool:

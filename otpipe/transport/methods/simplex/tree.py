@@ -5,8 +5,8 @@ tree cannot place goes to the root or comes from it, at a price that is its bin'
 is always a solution, and no potential exceeds its limit.
 
 A node knows only the edge to its parent, which points up from a row and down to a column. A pivot
-therefore walks its cycle and nothing else. Potentials are made afresh for each pass over the
-listed moves, and a move that they suggest is judged by the costs on its cycle.
+therefore walks its cycle and nothing else. `tour` keeps the potentials up to date. They only
+suggest a move, which is then judged by the costs on its cycle.
 
 A flow never exceeds the mass at either of its ends, so round-off leaves even the lightest bin
 with nearly its own mass. The inlined functions also run as Python, on whole numbers.
@@ -20,7 +20,8 @@ from otpipe.transport.arrays import Floats, Indices, signed, unsigned
 from otpipe.transport.jit.decorators import inlined, kernel
 
 # A cycle must gain more than this share of the costs on it, which round-off could explain.
-_NOISE = 2.0**-50
+NOISE = 2.0**-50
+_NO_FLOW_YET = np.inf
 
 
 class Tree(NamedTuple):
@@ -84,34 +85,36 @@ def find_heights(tree: Tree, heights: Any, known: Any, stack: Any) -> None:
 
 
 @inlined
-def pivot(tree: Tree, n: int, row: Any, column: Any, cost: Any, noise: Any, gain: Any) -> bool:
+def pivot(
+    tree: Tree, n: int, row: Any, column: Any, cost: Any, noise: Any, gain: Any
+) -> tuple[Any, Any]:
     """Take in the move from `row` to `column`, either of which may be the root, if it gains.
 
-    It must gain more than `gain`, and than a share `noise` of the costs on its cycle.
+    It must gain more than `gain`, and than a share `noise` of the costs on its cycle. Returns the
+    node whose edge left the tree, and what a unit of mass now costs more: 0 without a pivot.
     """
     parent, size, flow, rise = tree
     u, v, change, terms = row, column, cost, abs(cost)
-    while u != v:
-        # The smaller subtree cannot hold the other. Selecting spares the CPU a wrong guess.
-        is_row_side = size[u] < size[v]
-        step, next_u, next_v = rise[u if is_row_side else v], parent[u], parent[v]
-        change, terms = change + (-step if is_row_side else step), terms + abs(step)
-        u, v = next_u if is_row_side else u, v if is_row_side else next_v
-    if not change < -noise * terms - gain:
-        return False
-
     # Rows' edges shrink on the row's side, and columns' on the column's. The last of ties leaves.
-    apex, leaving, most, found = u, u, flow[u], False
-    u, v = row, column
-    while u != apex:
-        if u < n and (flow[u] < most or not found):
-            most, leaving, found = flow[u], u, True
-        u = parent[u]
-    while v != apex:
-        if v >= n and (flow[v] <= most or not found):
-            most, leaving, found = flow[v], v, True
-        v = parent[v]
+    none = unsigned(len(parent) - 1)
+    on_row_side = on_column_side = none
+    least_by_row = least_by_column = _NO_FLOW_YET
+    while u != v:
+        if size[u] < size[v]:  # The smaller subtree cannot hold the other.
+            change, terms = change - rise[u], terms + abs(rise[u])
+            if u < n and flow[u] < least_by_row:
+                least_by_row, on_row_side = flow[u], u
+            u = parent[u]
+        else:
+            change, terms = change + rise[v], terms + abs(rise[v])
+            if v >= n and flow[v] <= least_by_column:
+                least_by_column, on_column_side = flow[v], v
+            v = parent[v]
+    if not change < -noise * terms - gain:
+        return none, 0
 
+    apex, leaving = u, on_column_side if least_by_column <= least_by_row else on_row_side
+    most = flow[leaving]
     near, far, sent = (row, column, most) if leaving < n else (column, row, -most)
     moved, v = size[leaving], far
     while v != apex:
@@ -131,7 +134,7 @@ def pivot(tree: Tree, n: int, row: Any, column: Any, cost: Any, noise: Any, gain
         later = v, turned, -rise[v], moved - size[v] if v != leaving else moved
         parent[v], flow[v], rise[v], size[v] = edge[0], edge[1], edge[2], edge[3]
         if v == leaving:
-            return True
+            return leaving, change
         v, edge = following, (later[0], later[1], later[2], unsigned(later[3]))
 
 
@@ -146,49 +149,3 @@ def place_listed(tree: Tree, n: int, partners: Indices, costs: Floats) -> None:
             if costs[v, rank] < np.inf:
                 other = signed(partners[v, rank])
                 place(tree, min(v, other), max(v, other), costs[v, rank])
-
-
-@kernel
-def improve(
-    tree: Tree,
-    n: int,
-    partners: Indices,
-    costs: Floats,
-    limits: Floats,
-    heights: Floats,
-    most_passes: int,
-    few: float,
-    least_gain: float,
-) -> tuple[int, bool]:
-    """Offer each bin's best listed move, pass after pass, until a pass adds a share `few` or less.
-
-    Sets `heights`. Returns the pivots made, and whether it ended before `most_passes`.
-    """
-    root = len(partners)
-    for v in range(root):
-        if tree.parent[v] == root:
-            tree.rise[v] = limits[v] if v < n else -limits[v]
-    known, stack = np.empty(root + 1, np.bool_), np.empty(root + 1, np.uint32)
-    find_heights(tree, heights, known, stack)
-    pivots = 0
-    for _ in range(most_passes):
-        made = 0
-        for v in range(root):
-            sign = 1.0 if v < n else -1.0
-            least, rank = limits[v], -1
-            for k in range(partners.shape[1]):
-                value = costs[v, k] + sign * heights[partners[v, k]]
-                least, rank = (value, k) if value < least else (least, rank)
-            if least < sign * heights[v] - _NOISE * abs(least) - least_gain:
-                other = partners[v, rank] if rank >= 0 else unsigned(root)
-                if other != tree.parent[v] and tree.parent[other] != v:
-                    row, column = (unsigned(v), other) if v < n else (other, unsigned(v))
-                    cost = costs[v, rank] if rank >= 0 else limits[v]
-                    made += pivot(tree, n, row, column, cost, _NOISE, least_gain)
-        if not made:
-            return pivots, True
-        pivots += made
-        find_heights(tree, heights, known, stack)
-        if made < few * pivots:
-            return pivots, True
-    return pivots, False

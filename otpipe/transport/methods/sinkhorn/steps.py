@@ -3,8 +3,8 @@
 from typing import Any
 
 import numpy as np
-from numba.extending import register_jitable
 
+from otpipe.transport.jit.decorators import part
 from otpipe.transport.jit.lanes import (
     WIDTH,
     as_float32,
@@ -24,7 +24,7 @@ TINY = 1e-30
 GREATEST_SCALING = 1e15
 
 
-@register_jitable
+@part
 def exp_above(x: Any, cut: float) -> Any:
     """exp(x) in float32 for -80 <= -cut <= x <= 80, and 0 below -cut or for NaN."""
     x = as_float32(x)
@@ -36,7 +36,7 @@ def exp_above(x: Any, cut: float) -> Any:
     return if_less(-cut, x, series * power_of_two(whole), 0.0)
 
 
-@register_jitable
+@part
 def rough_log(x: Any) -> Any:
     """log(x) to five decimals, for a positive float32 far from the ends of the range."""
     whole = exponent(x * 1.4142135623730951)
@@ -45,7 +45,7 @@ def rough_log(x: Any) -> Any:
     return whole * 0.6931471805599453 + z * (2 + z * z * (2 / 3 + z * z * (2 / 5)))
 
 
-@register_jitable
+@part
 def relaxed(scaling: Any, sums: Any, mass: Any, momentum: float) -> Any:
     """Sinkhorn's scaling `mass / sums`, over-relaxed by omega = 1 + momentum.
 
@@ -59,7 +59,7 @@ def relaxed(scaling: Any, sums: Any, mass: Any, momentum: float) -> Any:
     )
 
 
-@register_jitable
+@part
 def rescale(scaling: Any, sums: Any, mass: Any, momentum: float, reach: float) -> None:
     """Relax `scaling` in place.
 
@@ -74,18 +74,18 @@ def rescale(scaling: Any, sums: Any, mass: Any, momentum: float, reach: float) -
         store(scaling, k, if_less(0.0, wanted, minimum(maximum(new, 1 / reach), reach), 0.0))
 
 
-@register_jitable
+@part
 def magnitude(x: Any) -> Any:
     return maximum(x, 0.0 - x)
 
 
-@register_jitable
+@part
 def below(top: Any, slack: float) -> Any:
     """top - slack, and less than `top` even where round-off would swallow the slack."""
     return top - (slack + magnitude(top) * ENVELOPE_MARGIN)
 
 
-@register_jitable
+@part
 def transpose(source: Any, rows: int, out: Any) -> None:
     """out = source.reshape(rows, -1).T, flat; both sides are multiples of 4."""
     columns = source.size // rows
@@ -95,7 +95,7 @@ def transpose(source: Any, rows: int, out: Any) -> None:
                 transpose_quads(source, i * columns + j, columns, out, j * rows + i, rows)
 
 
-@register_jitable
+@part
 def aligned(size: int, dtype: Any) -> Any:
     """An empty array that starts on a cache line, so that no load of lanes straddles two."""
     spare = np.empty(size + WIDTH, dtype)

@@ -6,7 +6,7 @@ from otpipe.transport.geometry import Geometry as Geometry
 from otpipe.transport.geometry import Grid as Grid
 from otpipe.transport.geometry import Matrix as Matrix
 from otpipe.transport.geometry import Points as Points
-from otpipe.transport.methods import grid
+from otpipe.transport.methods import grid, products
 from otpipe.transport.problem import Estimate, Size
 
 # Its pivots slow down with the square of the bins. Up to these it is the quickest.
@@ -29,4 +29,6 @@ def most_bins(size: Size) -> int:
         return 0
     if grid.suits(size):
         return min(MOST_BINS, 2 * math.isqrt(grid.fewest_entries(size.geometry)))
+    if products.suits(size.geometry) and not size.needs_pivots:
+        return min(MOST_BINS, products.fewest_bins(size.axes))
     return MOST_BINS

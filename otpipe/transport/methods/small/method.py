@@ -5,25 +5,25 @@ call leaves goes step by step through `optimum`, and gets the same numbers.
 """
 
 import math
-from collections.abc import Callable
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
 from otpipe.transport.arrays import Floats, Moves
-from otpipe.transport.geometry import Geometry, Grid, Matrix, Points
+from otpipe.transport.geometry import Grid, Matrix, Points
 from otpipe.transport.methods.on_support import example, is_moderate, on_matrix, on_support
 from otpipe.transport.methods.simplex.method import pivot
 from otpipe.transport.methods.small import optimum, pairs
 from otpipe.transport.problem import Problem, Size
-from otpipe.transport.proof.certificate import Dual, Plan, Potentials
-from otpipe.transport.proof.evidence import Found, shapes_of
+from otpipe.transport.proof.certificate import Dual, Plan
+from otpipe.transport.proof.evidence import Found, optimal_solution
 from otpipe.transport.proof.progress import Progress
 from otpipe.transport.solution import Solution
 from otpipe.transport.support import keeps_common_mass
 
 # With more bins than this, most of them empty, finding those with mass outweighs Python's time.
 _EVERY_BIN = np.arange(2**14)
+_WHOLE, _ONE_PAIR = np.array([0, _EVERY_BIN.size]), np.zeros((1, 2), np.int64)
 
 
 def solve(problem: Problem) -> Solution:
@@ -31,8 +31,9 @@ def solve(problem: Problem) -> Solution:
 
 
 def warm_up(size: Size) -> None:
-    step_by_step(example(Grid((7, 7), "euclidean"))[0])
-    in_one_call(example(Grid((5, 5)))[0])
+    problem = example(Grid((5, 5)))[0]
+    is_one_call = size.settings.mass_penalty is None and size.n + size.m > optimum.MOST_UNSWEPT_BINS
+    (in_one_call if is_one_call else step_by_step)(problem)
 
 
 def step_by_step(problem: Problem) -> Solution:
@@ -58,51 +59,17 @@ def in_one_call(problem: Problem) -> Solution | None:
     bins += 1  # Netting gives the round-off of the totals to a bin that may not have been counted.
     found, (x, y, formula) = np.empty((5, bins)), pairs.costs_of(geometry)
     options = keeps_common_mass(geometry), math.inf, bins, problem.give_up_above
-    cost, lower_bound, round_off, moved = pairs.bracket(
-        a, _EVERY_BIN, b, _EVERY_BIN, x, y, formula, *options, found
-    )
+    sides = _WHOLE, a, _EVERY_BIN, _WHOLE, b, _EVERY_BIN
+    results = pairs.brackets(*sides, _ONE_PAIR, x, y, formula, *options, found)
+    (cost,), (lower_bound,), (round_off,), (moved,) = results.tolist()
     gave_up = math.isnan(moved) and lower_bound > max(problem.give_up_above, 0)
     if not (gave_up or pairs.is_solved(settings.tolerance, cost, lower_bound, round_off)):
         return None
-    return Solution(
-        cost=cost,
-        lower_bound=lower_bound,
-        converged=not gave_up,
-        iterations=0 if problem.start is None else problem.start.sweeps,
-        marginal_error=math.nan if gave_up else 0.0,
-        solver=settings.solver if gave_up else "exact",
-        cost_name=geometry.cost.name,
-        _evidence=_Deferred(geometry, partial(_unpack, problem, found, cost, lower_bound)),
-        _shapes=shapes_of(geometry),
-    )
-
-
-class _Deferred:
-    """Evidence that is put together only if someone asks for it."""
-
-    moved_mass = 1.0
-
-    def __init__(self, geometry: Geometry, unpack: Callable[[], Found]) -> None:
-        self.geometry, self._unpack = geometry, unpack
-
-    @cached_property
-    def _found(self) -> Found:
-        return self._unpack()
-
-    @property
-    def potentials(self) -> Potentials:
-        return self._found.potentials
-
-    @property
-    def moves(self) -> Moves:
-        return self._found.moves
-
-    @property
-    def checked_moves(self) -> Moves:
-        return self._found.checked_moves
-
-    def dense(self) -> Floats:
-        return self._found.dense()
+    unpack = partial(_unpack, problem, found, cost, lower_bound)
+    if not gave_up:
+        return optimal_solution(problem, cost, lower_bound, unpack)
+    unfinished = {"converged": False, "marginal_error": math.nan, "solver": settings.solver}
+    return optimal_solution(problem, cost, lower_bound, unpack, **unfinished)
 
 
 def _unpack(problem: Problem, found: Floats, cost: float, lower_bound: float) -> Found:

@@ -8,7 +8,7 @@ import numpy as np
 from otpipe.transport.arrays import Floats, Indices, signed, unsigned
 from otpipe.transport.formulas import costs_to
 from otpipe.transport.geometry import Geometry, Grid, Matrix
-from otpipe.transport.jit.decorators import inlined, kernel
+from otpipe.transport.jit.decorators import inlined, kernel, part
 from otpipe.transport.jit.lanes import WIDTH, store
 from otpipe.transport.methods.small.optimum import MOST_UNSWEPT_BINS, optimise
 from otpipe.transport.methods.small.sweeps import empty_list, likely_moves
@@ -36,7 +36,7 @@ _NO_FORMULA = np.empty(0)
 
 
 def costs_of(geometry: Geometry) -> tuple[Floats, Floats, Floats]:
-    """`x`, `y` and `formula` as `bracket` takes them. Without a formula, `x` is the matrix."""
+    """`x`, `y` and `formula` as `brackets` takes them. Without a formula, `x` is the matrix."""
     if isinstance(geometry, Matrix):
         values = np.ascontiguousarray(geometry.values)
         return values, values, _NO_FORMULA
@@ -45,7 +45,41 @@ def costs_of(geometry: Geometry) -> tuple[Floats, Floats, Floats]:
 
 
 @kernel
-def bracket(
+def brackets(
+    source_starts: Indices,
+    sources: Floats,
+    source_bins: Indices,
+    target_starts: Indices,
+    targets: Floats,
+    target_bins: Indices,
+    pairs: Indices,
+    x: Floats,
+    y: Floats,
+    formula: Floats,
+    is_net: bool,
+    penalty: float,
+    most_bins: int,
+    give_up_above: float,
+    found: Floats,
+) -> Floats:
+    """A column of what `_bracket` returns for each of the `(k, 2)` pairs of measures.
+
+    Measure k of a side has the weights and bins from its `starts[k]` to its `starts[k + 1]`.
+    A single pair goes through here too, so that there is only one kernel to compile.
+    """
+    results = np.empty((4, len(pairs)))
+    for k in range(len(pairs)):
+        first = slice(source_starts[pairs[k, 0]], source_starts[pairs[k, 0] + 1])
+        second = slice(target_starts[pairs[k, 1]], target_starts[pairs[k, 1] + 1])
+        results[0, k], results[1, k], results[2, k], results[3, k] = _bracket(
+            sources[first], source_bins[first], targets[second], target_bins[second],
+            x, y, formula, is_net, penalty, most_bins, give_up_above, found,
+        )  # fmt: skip
+    return results
+
+
+@part
+def _bracket(
     source: Floats,
     source_bins: Indices,
     target: Floats,
@@ -62,8 +96,7 @@ def bracket(
     """The cost, lower bound, round-off and moved mass. They are NaN if the pair does not suit.
 
     Args:
-        source, target: The weights in the bins, which are in ascending order. There may be more
-            bins than weights.
+        source, target: The weights in the bins, which are in ascending order.
         is_net: Whether common mass stays put.
         most_bins: A pair with more bins that take part does not suit.
         give_up_above: If the sweeps prove a bound above this, the cost is infinite and no mass

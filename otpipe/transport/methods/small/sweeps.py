@@ -9,10 +9,9 @@ Nothing here needs to be accurate: a poor guess only costs pivots.
 import math
 
 import numpy as np
-from numba.extending import register_jitable
 
 from otpipe.transport.arrays import Float32s, Floats, Indices, signed, unsigned
-from otpipe.transport.jit.decorators import inlined, kernel
+from otpipe.transport.jit.decorators import inlined, kernel, part
 from otpipe.transport.jit.lanes import (
     WIDTH,
     as_float32,
@@ -76,7 +75,7 @@ def likely_moves(costs: Floats, a: Floats, b: Floats, f: Floats) -> tuple[Indice
     return moves, places[0][: _list(gibbs, n, m, vectors, moves, places[1], places[0])]
 
 
-@register_jitable
+@part
 def empty_list(bins: int) -> Indices:
     """Room for moves: a row node, from 0, and a column node, from n, for each."""
     return np.empty((_ROOM_FOR_EACH_BIN * bins, 2), np.uint32)

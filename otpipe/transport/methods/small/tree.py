@@ -10,10 +10,9 @@ Rows are the nodes from 0, and columns the nodes from n.
 from typing import NamedTuple
 
 import numpy as np
-from numba.extending import register_jitable
 
 from otpipe.transport.arrays import Floats, Indices, signed, unsigned
-from otpipe.transport.jit.decorators import inlined
+from otpipe.transport.jit.decorators import inlined, part
 from otpipe.transport.jit.lanes import WIDTH, if_bit, load, lowest_bit, store, toggled
 from otpipe.transport.methods.sinkhorn.steps import aligned
 
@@ -42,7 +41,7 @@ class Tree(NamedTuple):
     heights: Floats
 
 
-@register_jitable
+@part
 def empty_tree(nodes: int) -> Tree:
     words, room = (nodes + 62) // 64, nodes + -nodes % WIDTH + WIDTH
     edges, sets = np.empty((2, nodes - 1), np.int64), aligned((words + 2) * room, np.int64)
