@@ -52,6 +52,8 @@ def study(
     encoding: str | None = None,
     missing_as_zero: bool = False,
     channel: int | None = None,
+    palette_index: bool = False,
+    nodata: float | None = None,
     workers: int | None = None,
     overwrite: bool = False,
     retry: bool = False,
@@ -102,6 +104,9 @@ def study(
         encoding: The encoding of a text file that is not Unicode.
         missing_as_zero: Read blank, NaN and masked values as no mass.
         channel: Only this channel or band, from 0.
+        palette_index: Take the numbers that a picture with a palette stores, and not their
+            colours.
+        nodata: The stored value that stands for no data, and so has no mass.
         workers: The number of local worker processes. By default there is one for each CPU, as
             memory allows, and a small job runs in the calling process.
         overwrite: Replace the result store; never anything else.
@@ -159,6 +164,8 @@ def solve(
     channel: int | None = None,
     use_positions: bool = False,
     as_clouds: bool = False,
+    palette_index: bool = False,
+    nodata: float | None = None,
 ) -> Solution:
     """Bracket min <C, P> over the plans P >= 0 whose marginals are `a` and `b`.
 
@@ -214,6 +221,9 @@ def solve(
         use_positions: Place the bins as the file does: by its voxel size, coordinates or
             header.
         as_clouds: Compare grids as clouds, so that their shapes may differ.
+        palette_index: Take the numbers that a picture with a palette stores, and not their
+            colours.
+        nodata: The stored value that stands for no data, and so has no mass.
 
     Raises:
         InputError: A `ValueError` that names the bad argument and the cure, or says that no
@@ -269,6 +279,8 @@ def pairwise(
     channel: int | None = None,
     use_positions: bool = False,
     as_clouds: bool = False,
+    palette_index: bool = False,
+    nodata: float | None = None,
     tile: int | None = None,
     overwrite: bool = False,
     retry: bool = False,
@@ -332,6 +344,9 @@ def pairwise(
         use_positions: Place the bins as the file does: by its voxel size, coordinates or
             header.
         as_clouds: Compare grids as clouds, so that their shapes may differ.
+        palette_index: Take the numbers that a picture with a palette stores, and not their
+            colours.
+        nodata: The stored value that stands for no data, and so has no mass.
         tile: The cells along each side of a new store's tiles. By default it follows from the
             problem.
         pairs: Only these pairs of indices or names: a CSV file or, in Python, a sequence. With
@@ -400,6 +415,8 @@ def neighbours(
     channel: int | None = None,
     use_positions: bool = False,
     as_clouds: bool = False,
+    palette_index: bool = False,
+    nodata: float | None = None,
     tile: int | None = None,
     workers: int | None = None,
     overwrite: bool = False,
@@ -464,6 +481,9 @@ def neighbours(
         use_positions: Place the bins as the file does: by its voxel size, coordinates or
             header.
         as_clouds: Compare grids as clouds, so that their shapes may differ.
+        palette_index: Take the numbers that a picture with a palette stores, and not their
+            colours.
+        nodata: The stored value that stands for no data, and so has no mass.
         tile: The cells along each side of a new store's tiles. By default it follows from the
             problem.
         k: How many neighbours to list for each query.

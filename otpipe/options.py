@@ -19,7 +19,7 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import MISSING, dataclass
 from enum import Enum, auto
 from functools import cache
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar
 
 from otpipe.errors import InputError
 
@@ -64,6 +64,8 @@ class Option:
         path: What kind of path it is, if it is one.
         choices: The words that it takes in place of a path.
         many_forms: Its dataclass converts other forms than the annotated one, such as "28x28".
+        recipe: Whether a measure store records it "always" or "if given", and then refuses an
+            ingest with another value.
         excludes: An option that a command or a job file may not give along with it.
         name: What users call it, where that is not the field's name.
         is_hidden: It is accepted, but not advertised, since its only use here is to be refused.
@@ -77,6 +79,7 @@ class Option:
     path: PathKind | None = None
     choices: tuple[str, ...] = ()
     many_forms: bool = False
+    recipe: Literal["always", "if given"] | None = None
     excludes: str | None = None
     name: str = ""
     field: str = ""

@@ -71,6 +71,21 @@ def test_every_part_imports_only_from_the_layers_below():
     assert upward == []
 
 
+def test_arrays_and_tables_know_nothing_of_formats_or_of_each_other():
+    above = {"formats", "sources", "reconciling", "ingest", "store"}
+    barred = {
+        "arrays": above | {"tables"},
+        "tables": above | {"arrays"},
+        "formats": above - {"formats"},
+    }
+    for module in (module for module in MODULES if part_of(module) == "measures"):
+        imported = {
+            name.split(".")[2] for name in own_imports_of(module) if part_of(name) == "measures"
+        }
+        assert not imported & barred.get(module.split(".")[2], set()), module
+    assert not any(".infer" in name for name in imports_of("otpipe.measures.tables.read"))
+
+
 def test_no_modules_import_each_other_in_a_circle():
     graph = {module: set(own_imports_of(module, running)) for module in MODULES}
     assert set(TopologicalSorter(graph).static_order()) == set(MODULES)

@@ -4,8 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from otpipe.errors import InputError
-from otpipe.estimators.base import MeasureTransformer, as_collection, sample_count
+from otpipe.estimators.base import MeasureTransformer
 from otpipe.jobs.pairwise.api import pairwise
 
 
@@ -57,20 +56,14 @@ class DistanceTransformer(MeasureTransformer):
     def transform(self, X: Any) -> np.ndarray:
         """A row for each of `X`, and a column for each fitted measure."""
         with self._job_options() as options:
-            X = as_collection(X)
-            return self._checked(pairwise(X, self.measures_, **options).distance.values, X)
+            queries, count = self._queries(X)
+            distances = pairwise(queries, self.measures_, **options).distance.values
+        self._check_counts(count, *distances.shape)
+        return distances
 
     def fit_transform(self, X: Any, y: Any = None) -> np.ndarray:
         """Solves each pair once where the cost is symmetric, so the result is symmetric too."""
         with self.fit(X)._job_options() as options:
             distances = pairwise(self.measures_, **options).distance.values
-            return self._checked(distances, self.measures_)
-
-    def _checked(self, distances: np.ndarray, X: Any) -> np.ndarray:
-        if distances.shape != (sample_count(X), self.n_samples_fit_):
-            raise InputError(
-                f"{sample_count(X):,} and {self.n_samples_fit_:,} samples were read as "
-                f"{distances.shape[0]:,} and {distances.shape[1]:,} measures. Give one measure a "
-                'sample: a list of clouds, or with layout="grids", a row of bins each.'
-            )
+        self._check_counts(self.n_samples_fit_, *distances.shape)
         return distances

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from otpipe.errors import InputError
-from otpipe.estimators.base import MeasureTransformer, as_collection
+from otpipe.estimators.base import MeasureTransformer
 from otpipe.jobs.neighbours.api import neighbours
 from otpipe.results.export.graph import sparse_graph
 from otpipe.transport.settings import whole_number
@@ -65,8 +65,12 @@ class NeighboursTransformer(MeasureTransformer):
         """A row for each of `X`, nearest first, and a column for each fitted measure."""
         with self._job_options() as options:
             mode = options.pop("mode", None)
+            queries, count = self._queries(X)
             k = self._row_length(options.pop("n_neighbors", None), mode)
-            found = neighbours(as_collection(X), self.measures_, k, **options)
+            found = neighbours(queries, self.measures_, k, **options)
+            self._check_counts(
+                count, found.sizes["source"], found.sizes.get("target", self.n_samples_fit_)
+            )
             graph = sparse_graph(found["index"].values, found.distance.values, self.n_samples_fit_)
         if mode == "connectivity":
             graph.data = np.ones_like(graph.data)
@@ -79,7 +83,7 @@ class NeighboursTransformer(MeasureTransformer):
         length = whole_number("n_neighbors", n_neighbors, least=1) + itself
         if length > self.n_samples_fit_:
             raise InputError(
-                f"n_neighbors is {n_neighbors}, but {self.n_samples_fit_:,} measures were fitted. "
+                f"n_neighbors is {n_neighbors}, but the fit had n_samples = {self.n_samples_fit_}. "
                 f"Give at most {self.n_samples_fit_ - itself:,}."
             )
         return length

@@ -10,7 +10,7 @@ from pydantic import ValidationError
 from otpipe.errors import InputError
 from otpipe.job_files.model import JobFile
 from otpipe.job_files.problems import describe
-from otpipe.measures.tables.text import read_text
+from otpipe.measures.text import read_text
 from otpipe.results.kinds import OTHER_SPELLINGS
 
 

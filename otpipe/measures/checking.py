@@ -5,21 +5,31 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
 import numpy as np
 
 from otpipe.errors import InputError, TryAgain
-from otpipe.measures.arrays.limits import TooLarge
 from otpipe.measures.arrays.mass import might_be_points
-from otpipe.measures.converting import Converter
+from otpipe.measures.labels import read_labels
+from otpipe.measures.limits import TooLarge
 from otpipe.measures.measure import Candidate, Form, InvalidMeasure, Measure, Record
 from otpipe.measures.names import listed, tidy
 from otpipe.measures.options import ReadOptions
-from otpipe.measures.sources import Source
-from otpipe.measures.tables.labels import read_labels
+from otpipe.measures.placing import LieApart
+from otpipe.measures.reconciling import Reconciler, load
+from otpipe.measures.sources import Source, of_items
 
 Progress = Callable[[str, int, int], None]
 log = logging.getLogger(__name__)
+
+
+class InvalidMeasures(InputError):
+    """`faults` is the message without the advice to skip them, which a transformer cannot take."""
+
+    def __init__(self, faults: str, can_skip: bool = False) -> None:
+        super().__init__(faults + "\nFix them, or leave them out with --skip-invalid." * can_skip)
+        self.faults = faults
 
 
 @dataclass(frozen=True)
@@ -29,43 +39,99 @@ class CheckedInput:
     skipped: dict[str, str]
 
 
+def silently(stage: str, done: int, total: int) -> None:
+    pass
+
+
 def check_input(
-    source: Source, converter: Converter, form: Form | None, progress: Progress
+    source: Source,
+    reconciler: Reconciler,
+    form: Form | None = None,
+    progress: Progress = silently,
+    keep: bool = False,
 ) -> CheckedInput:
-    """Measures must have the given `form`, or else the most common one."""
-    records: list[Record] = []
-    for candidate in source.candidates():
-        records.append(_record(candidate, converter))
-        progress("Checking", len(records), 0)
+    """Measures must have the given `form` if any has it, or else the most common one.
+
+    With `keep`, each record holds its measure, and the input need not be read again.
+    """
+    if source.leader is not None:
+        reconciler.start_again_with(next(source.leader.candidates(reconciler.options), None))
+    records = survey(source, reconciler, progress, keep)
     _check_names(records, source)
     forms = Counter(record.form for record in records if record.form and record.support)
     forms = forms or Counter(record.form for record in records if record.form)
-    form = form or next((common for common, _ in forms.most_common(1)), None)
+    form = form if form in forms else next((common for common, _ in forms.most_common(1)), None)
+    read = [record for record in records if record.form]
+    if read and read[0].form != form and reconciler.labelling and source.options.skip_invalid:
+        # The first measure will be left out, so it must not set the order of the others.
+        put_first(next(record.name for record in read if record.form == form), source, reconciler)
+        records = survey(source, reconciler, progress, keep)
     for record in records:
-        if form and record.form and record.form != form and not _fits_any_cloud(record, form):
-            cure = cure_for_unlike(record.form, form)
-            record.fault = f"is {record.form}, unlike the others, each {form} ({cure})"
+        _hold_to(form, record)
     faults = {record.name: record.fault for record in records if record.fault}
     if form is None or len(faults) == len(records) or (faults and not source.options.skip_invalid):
-        raise _invalid_measures(faults, len(records), source)
+        raise InvalidMeasures(
+            f"Invalid measures in {source.description} ({len(faults)} of {len(records)}):\n"
+            f"{describe_faults(faults)}",
+            can_skip=len(faults) < len(records),
+        )
     if faults:
         log.warning("Skipped %d invalid measures:\n%s", len(faults), describe_faults(faults))
     _add_labels(records, source.options)
     return CheckedInput(form, [record for record in records if not record.fault], faults)
 
 
+def survey(
+    source: Source, reconciler: Reconciler, progress: Progress = silently, keep: bool = False
+) -> list[Record]:
+    """A record of each measure, valid or not. Grids that lie apart are read again as clouds."""
+    records: list[Record] = []
+    for candidate in source.candidates(reconciler.options):
+        try:
+            records.append(_record(candidate, reconciler, keep))
+        except LieApart:
+            reconciler.start_again_as_clouds(candidate.name)
+            return survey(source, reconciler, progress, keep)
+        progress("Checking", len(records), 0)
+    return records
+
+
+def check_one(
+    item: Any, reconciler: Reconciler, form: Form | None = None, name: str = "The measure"
+) -> Measure:
+    """One more measure, from a Python object or a file, reconciled with those read before.
+
+    It must have their `form`, if that is given. Its doubts are logged, unless they have been.
+    """
+    source, known = of_items([item], [name], reconciler.options), len(reconciler.doubts)
+    record = _record(next(source.candidates()), reconciler, keep=True)
+    _hold_to(form, record)
+    if record.measure is None or record.fault:
+        raise InputError(f"{name} {record.fault}.")
+    for doubt in list(reconciler.doubts)[known:]:
+        log.warning("%s %s.", name, doubt)
+    return record.measure
+
+
+def put_first(name: str, source: Source, reconciler: Reconciler) -> None:
+    """Have the measure of this name, if there is one, set the order of the bins."""
+    reconciler.start_again_with(_next_named(source.candidates(reconciler.options), name))
+
+
 def reread(
-    source: Source, converter: Converter, records: list[Record], form: Form
+    source: Source, reconciler: Reconciler, records: list[Record], form: Form
 ) -> Iterator[Measure]:
     """The measures of these records, in one pass if they are in the input's order."""
-    candidates = source.candidates()
+    candidates = source.candidates(reconciler.options)
     for record in records:
         candidate = _next_named(candidates, record.name)
         if candidate is None:
-            candidates = source.candidates()
+            candidates = source.candidates(reconciler.options)
             candidate = _next_named(candidates, record.name)
         try:
-            measure = None if candidate is None else converter.convert(candidate)
+            measure = (
+                None if candidate is None else reconciler.convert(load(candidate), record.name)
+            )
         except InvalidMeasure:
             measure = None
         if measure is None or measure.digest() != record.digest:
@@ -90,17 +156,18 @@ def _next_named(candidates: Iterator[Candidate], name: str) -> Candidate | None:
     return next((candidate for candidate in candidates if candidate.name == name), None)
 
 
-def _record(candidate: Candidate, converter: Converter) -> Record:
+def _record(candidate: Candidate, reconciler: Reconciler, keep: bool) -> Record:
     record = Record(candidate.name, candidate.label or "")
     try:
-        measure = converter.convert(candidate)
+        measure = reconciler.convert(raw := load(candidate), candidate.name)
     except InvalidMeasure as fault:
-        if isinstance(fault, TooLarge) and not converter.options.skip_invalid:
+        if isinstance(fault, TooLarge) and not reconciler.options.skip_invalid:
             raise InputError(f"{candidate.name} {fault}.") from None
         record.fault = str(fault)
     else:
         record.form = _shared_form(*measure.form)
-        record.digest = measure.digest()
+        record.label = raw.label or record.label
+        record.digest, record.measure = ("", measure) if keep else (measure.digest(), None)
         record.support = int(np.count_nonzero(measure.weights))
         record.mass = measure.mass
     return record
@@ -110,6 +177,12 @@ def _record(candidate: Candidate, converter: Converter) -> Record:
 _shared_form = cache(Form)
 
 
+def _hold_to(form: Form | None, record: Record) -> None:
+    if form and record.form and record.form != form and not _fits_any_cloud(record, form):
+        cure = cure_for_unlike(record.form, form)
+        record.fault = f"is {record.form}, unlike the others, each {form} ({cure})"
+
+
 def _fits_any_cloud(record: Record, form: Form) -> bool:
     """An empty cloud lies in any number of dimensions."""
     return not (record.support or form.shape or (record.form and record.form.shape))
@@ -117,14 +190,17 @@ def _fits_any_cloud(record: Record, form: Form) -> bool:
 
 def cure_for_unlike(odd: Form, usual: Form) -> str:
     if not (odd.shape and usual.shape):
-        mixed = odd.shape or usual.shape
-        return "--as-clouds makes clouds of the grids" if mixed else "remove it"
+        if odd.shape or usual.shape:
+            return "--as-clouds makes clouds of the grids"
+        return (
+            "give each point a row; in tables and FCS files, choose the coordinates with --columns"
+        )
     if len(odd.shape) != len(usual.shape):
         return "remove it" + "; --channel picks one of several channels" * (len(odd.shape) > 1)
     if len(odd.shape) == 1:
         return "for raw samples give --layout points, and for histograms --as-clouds"
     if odd.shape[1] == usual.shape[1] and any(map(might_be_points, (odd.shape, usual.shape))):
-        return "if each row is a point, give --layout points"
+        return "if each row is a point, give --layout points; if they are images, --resize"
     return "bring all to one size with --resize, or keep their sizes with --as-clouds"
 
 
@@ -138,14 +214,6 @@ def _check_names(records: list[Record], source: Source) -> None:
             "Give each measure its own name. In a table whose rows are points, give --layout "
             "points; if the names are classes, give their column with --label-column."
         )
-
-
-def _invalid_measures(faults: dict[str, str], total: int, source: Source) -> InputError:
-    advice = "\nFix them, or leave them out with --skip-invalid." if len(faults) < total else ""
-    return InputError(
-        f"Invalid measures in {source.description} ({len(faults)} of {total}):\n"
-        f"{describe_faults(faults)}{advice}"
-    )
 
 
 def _add_labels(records: list[Record], options: ReadOptions) -> None:

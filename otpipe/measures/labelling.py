@@ -7,94 +7,145 @@ from typing import Any
 
 import numpy as np
 
+from otpipe.measures.axes import LENGTHS, SERIES_INDEX, same_positions
 from otpipe.measures.measure import Axis, InvalidMeasure, Raw
-from otpipe.measures.names import listed, tidy
+from otpipe.measures.names import compass, listed, tidy
 
-# Positions this close, for their size, are one number kept in float32 and in float64.
-_FLOAT32_ERROR = 2.0**-22
-SERIES_INDEX = "index"
+Axes = tuple[Axis, ...]
 _NUMERAL = re.compile(r"[-(\[]*\d")
+_MADE_UP_NAME = re.compile(r"(phony_)?dim_\d+")
 
 
 @dataclass(frozen=True, eq=False)
 class Labelling:
-    """The order that all the measures of a job are put in: that of the first one with labels."""
+    """The order and the unit that all the measures of a job are put in: those of the first.
 
-    axes: tuple[Axis, ...] = ()
-    columns: tuple[str, ...] | None = None
+    `axes` are the grids', and `columns` are the clouds' coordinates.
+    """
+
+    axes: Axes = ()
+    columns: Axes = ()
 
     def __bool__(self) -> bool:
-        return bool(self.columns) or any(axis.name or axis.labels for axis in self.axes)
+        return _tell(self.axes) or _tell(self.columns)
+
+    @property
+    def unit(self) -> str | None:
+        """Of all lengths: that of the last axis that has one."""
+        return next(
+            (a.unit for a in reversed((*self.columns, *self.axes)) if a.unit in LENGTHS), None
+        )
 
     def to_json(self) -> dict[str, Any]:
-        axes = [
-            [axis.name, axis.labels, None if axis.positions is None else axis.positions.tolist()]
-            for axis in self.axes
-        ]
-        return {"axes": axes, "columns": self.columns}
+        return {part: list(map(_to_json, axes)) for part, axes in vars(self).items()}
 
     @classmethod
     def from_json(cls, stored: dict[str, Any] | None) -> "Labelling":
-        if stored is None:
-            return cls()
-        axes = tuple(
-            Axis(name, labels and tuple(labels), positions and np.array(positions))
-            for name, labels, positions in stored["axes"]
-        )
-        return cls(axes, stored["columns"] and tuple(stored["columns"]))
+        return cls(**{part: tuple(map(_from_json, v or ())) for part, v in (stored or {}).items()})
+
+    def completed_by(self, raw: Raw) -> "Labelling":
+        """With what an arranged measure says, where nothing was known."""
+        if raw.points is None:
+            return self if _tell(self.axes) or not raw.axes else replace(self, axes=raw.axes)
+        if not _tell(self.columns) or len(raw.axes) != len(self.columns):
+            return self if _tell(self.columns) else replace(self, columns=raw.axes)
+        # An unstained control names only its detectors. The next file says what is on them.
+        pairs = zip(self.columns, raw.axes, strict=True)
+        return replace(self, columns=tuple(b if _is_bare(a) and b.alias else a for a, b in pairs))
 
     def arrange(self, raw: Raw, *, lenient: bool = False) -> Raw:
-        """`raw` in this order. Bins with other labels are refused, or if `lenient`, left be."""
+        """`raw` in this order and unit. Bins with other labels are refused, unless `lenient`."""
+        if raw.axes is self.axes or not raw.axes:
+            return raw
+        raw = self._in_one_unit(raw)
         if raw.points is not None:
             return self._arrange_columns(raw, raw.points)
-        if raw.axes is self.axes or len(raw.axes) != len(self.axes):
+        if len(raw.axes) != len(self.axes):
             return raw
+        order = _order_of_axes(self.axes, raw.axes)
+        if order is None and _are_named(self.axes) and _are_named(raw.axes):
+            raw = raw.doubting(_taken_in_order("axes", _names(self.axes)))
         values, axes = raw.values, list(raw.axes)
-        order = order_of([axis.name for axis in self.axes], [axis.name for axis in axes])
         if order:
             values = np.moveaxis(values, order, range(len(order)))
-            axes = [axes[place] for place in order]
+            axes = [_turned(axes[place], order) for place in order]
         for place, (wanted, axis) in enumerate(zip(self.axes, axes, strict=True)):
-            if order := _order_of_bins(wanted, axis, lenient):
-                values, axes[place] = values.take(order, place), wanted
+            if order := _order_of_bins(wanted, axis):
+                positions = None if axis.positions is None else axis.positions[order]
+                values = values.take(order, place)
+                axes[place] = replace(axis, labels=wanted.labels, positions=positions)
+            elif order is None and not lenient:
+                raw = raw.doubting(*_other_bins(wanted, axis))
         return replace(raw, values=values, axes=tuple(axes))
 
     def agrees_with(self, other: "Labelling") -> bool:
-        """Whether measures in the other order are in this one too, as far as their labels tell."""
-        if self.columns and other.columns:
-            return self.columns == other.columns
+        """Whether measures in the other order and unit are in this one too, as far as is known."""
+        pairs = [
+            *zip(self.axes, other.axes, strict=False),
+            *zip(self.columns, other.columns, strict=False),
+        ]
         return all(
             None in (ours, theirs) or ours == theirs
-            for first, second in zip(self.axes, other.axes, strict=False)
-            for ours, theirs in ((first.name, second.name), (first.labels, second.labels))
+            for a, b in pairs
+            for ours, theirs in (
+                (a.key, b.key),
+                (a.labels, b.labels),
+                (a.unit, b.unit),
+                (a.frame, b.frame),
+            )
         )
 
-    def reorders(self, raw: Raw) -> bool:
-        """Whether `raw` has these axes or bins, but in another order."""
-        return raw.points is None and self.arrange(raw, lenient=True).values is not raw.values
-
-    def lies_like(self, other: "Labelling") -> bool:
-        """Whether both put the same bins in the same places, as far as they tell."""
-        return len(self.axes) == len(other.axes) and all(
-            same_positions(ours.positions, theirs.positions)
-            for ours, theirs in zip(self.axes, other.axes, strict=True)
-            if ours.positions is not None
-            and theirs.positions is not None
-            and max(len(ours.positions), len(theirs.positions)) > 1
+    def is_permuted(self, other: "Labelling") -> bool:
+        """Whether the other has these axes or bins, but in another order."""
+        bins = map(_order_of_bins, self.axes, other.axes)
+        return len(self.axes) == len(other.axes) and bool(
+            _order_of_axes(self.axes, other.axes) or any(bins)
         )
+
+    def _in_one_unit(self, raw: Raw) -> Raw:
+        unit = self.unit or Labelling(raw.axes).unit or ""
+        factors = [LENGTHS[a.unit] / LENGTHS[unit] if a.unit in LENGTHS else 1 for a in raw.axes]
+        if set(factors) == {1}:
+            return raw
+        axes = tuple(
+            replace(
+                axis,
+                unit=unit,
+                positions=None if axis.positions is None else axis.positions * factor,
+            )
+            if factor != 1
+            else axis
+            for axis, factor in zip(raw.axes, factors, strict=True)
+        )
+        return replace(raw, axes=axes, points=None if raw.points is None else raw.points * factors)
 
     def _arrange_columns(self, raw: Raw, points: np.ndarray) -> Raw:
-        wanted, found = self.columns or (), raw.columns or ()
-        if wanted == found or len(wanted) != len(found):
+        ours, theirs = _names(self.columns), _names(raw.axes)
+        if len(ours) != len(theirs) or not (_are_named(self.columns) and _are_named(raw.axes)):
             return raw
-        ours, theirs = ([name.casefold() for name in names] for names in (wanted, found))
-        order = order_of(ours, theirs)
-        if order is None and set(ours) & set(theirs):
-            raise InvalidMeasure(
-                f"has the coordinates {listed(found)}, unlike the first measure's {listed(wanted)} "
-                "(choose those that all have with --columns)"
+        order = _order_of_axes(self.columns, raw.axes)
+        by_detector = any(axis.alias for axis in (*self.columns, *raw.axes))
+        if order is None and by_detector:
+            order = _order_of_channels(self.columns, raw.axes)
+        if order is not None:
+            axes = tuple(raw.axes[place] for place in order) or raw.axes
+            raw = replace(raw, points=points[:, order], axes=axes) if order else raw
+            return raw.doubting(*_other_aliases(self.columns, axes))
+        keys = [axis.key for axis in self.columns]
+        shared = [(axis.key, place) for place, axis in enumerate(raw.axes) if axis.key in keys]
+        in_place = raw.as_given and all(keys[place] == key for key, place in shared)
+        if by_detector or (shared and not in_place):
+            cure = (
+                "give the points as a plain array"
+                if raw.as_given
+                else "choose those that all have with --columns"
             )
-        return replace(raw, points=points[:, order], columns=wanted) if order else raw
+            raise InvalidMeasure(
+                f"has the coordinates {listed(theirs, 12)}, unlike the first measure's "
+                f"{listed(ours, 12)} ({cure}{'; it takes detectors too' * by_detector})"
+            )
+        counted = is_counting(ours) or is_counting(theirs) or len(ours) == 1
+        return raw if counted else raw.doubting(_taken_in_order("coordinates", ours))
 
 
 def order_of(wanted: Sequence[str | None], found: Sequence[str | None]) -> list[int] | None:
@@ -108,39 +159,114 @@ def order_of(wanted: Sequence[str | None], found: Sequence[str | None]) -> list[
     return [places[label] for label in ours]
 
 
-def same_positions(first: np.ndarray, second: np.ndarray) -> bool:
-    if first.shape != second.shape:
-        return False
-    # Far from 0, as seconds since 1970 are, float32's error would pass a shift of whole bins.
-    error = min(_FLOAT32_ERROR * np.abs(first).max(), 0.1 * (np.ptp(first) / len(first) or np.inf))
-    return bool(np.abs(first - second).max() <= error)
+def is_counting(labels: Sequence[str]) -> bool:
+    """Whether they are 0, 1, 2, ..., which pandas gives to whatever has no labels."""
+    return all(label == str(place) for place, label in enumerate(labels))
 
 
-def _order_of_bins(wanted: Axis, found: Axis, lenient: bool) -> list[int] | None:
+def bin_labels(axes: Axes, bins: int) -> tuple[str, ...] | None:
+    """Of a histogram, or of a grid of one row or one column."""
+    return next((a.labels for a in reversed(axes) if a.labels and len(a.labels) == bins), None)
+
+
+def _tell(axes: Axes) -> bool:
+    return any(a.key or a.labels or a.unit or a.positions is not None for a in axes)
+
+
+def _are_named(axes: Axes) -> bool:
+    return all(axis.key and not _MADE_UP_NAME.fullmatch(axis.key) for axis in axes)
+
+
+def _names(axes: Axes) -> list[str]:
+    return [axis.name or axis.role or "" for axis in axes]
+
+
+def _is_bare(channel: Axis) -> bool:
+    return channel.alias in (None, channel.name)
+
+
+def _turned(axis: Axis, order: list[int]) -> Axis:
+    return replace(axis, direction=axis.direction and tuple(axis.direction[i] for i in order))
+
+
+def _order_of_axes(wanted: Axes, found: Axes) -> list[int] | None:
+    ours, theirs = ([axis.key for axis in axes] for axes in (wanted, found))
+    order = order_of(ours, theirs) if len(set(ours)) == len(ours) else None
+    return order_of(_names(wanted), _names(found)) if order is None else order
+
+
+def _order_of_channels(wanted: Axes, found: Axes) -> list[int] | None:
+    """By stain. Where either file names none, the detector stands for it."""
+    by_name = {axis.key: place for place, axis in enumerate(found)}
+    order = []
+    for ours in wanted:
+        alike = (
+            place
+            for place, theirs in enumerate(found)
+            if (_is_bare(ours) and ours.name == theirs.alias)
+            or (_is_bare(theirs) and theirs.name == ours.alias)
+        )
+        order.append(by_name[ours.key] if ours.key in by_name else next(alike, -1))
+    return order if sorted(order) == list(range(len(found))) else None
+
+
+def _other_aliases(wanted: Axes, found: Axes) -> list[str]:
+    return [
+        f"has {b.name} as {b.alias}, where the first measure has it as {a.alias}"
+        for a, b in zip(wanted, found, strict=True)
+        if a.alias != b.alias and not (_is_bare(a) or _is_bare(b))
+    ][:1]
+
+
+def _order_of_bins(wanted: Axis, found: Axis) -> list[int] | None:
+    """As `order_of`, by labels or else by positions."""
     ours, theirs = wanted.labels or (), found.labels or ()
-    if ours == theirs or len(ours) != len(theirs) or len(ours) == 1:
-        return None
-    if (order := order_of(ours, theirs)) is not None:
+    comparable = len(ours) == len(theirs) > 1
+    if comparable and (order := [] if ours == theirs else order_of(ours, theirs)) is not None:
         return order
+    here, there = wanted.positions, found.positions
+    if here is not None and there is not None and len(here) == len(there):
+        matched = np.argsort(there, stable=True)[np.argsort(np.argsort(here, stable=True))]
+        if same_positions(here, there[matched]):
+            return matched.tolist() if (np.diff(matched) < 0).any() else []
+    return None if comparable else []
+
+
+def _other_bins(wanted: Axis, found: Axis) -> list[str]:
+    """Two tables may head the same bins in two ways, but not with two sets of positions."""
+    ours, theirs = wanted.labels or (), found.labels or ()
+    numbers = [all(map(_NUMERAL.match, labels)) and labels[0] != "0" for labels in (ours, theirs)]
+    if not (wanted.name and found.name) and set(ours).isdisjoint(theirs) and not all(numbers):
+        counted = is_counting(ours) or is_counting(theirs)
+        return [] if counted else [_taken_in_order("bins", ours)]
     cure = "give all the same bins"
     if wanted.positions is not None and found.positions is not None:
-        matched = np.argsort(found.positions)[np.argsort(np.argsort(wanted.positions))]
-        if same_positions(wanted.positions, found.positions[matched]):
-            return matched.tolist()
         cure = "--use-positions --as-clouds puts each bin where its label says"
-    if not (wanted.name and found.name) and _are_two_namings(ours, theirs):
-        return None
     if found.name == SERIES_INDEX:
         cure += "; --layout points reads the values as raw samples"
-    if lenient:
-        return None
     raise InvalidMeasure(
         f"has the bins {listed(theirs)}, unlike the first measure's {listed(ours)} "
         f"({cure}; --layout grids compares them in order)"
     )
 
 
-def _are_two_namings(ours: Sequence[str], theirs: Sequence[str]) -> bool:
-    """Two tables may head the same bins in two ways, but not with two sets of positions."""
-    numbers = [all(map(_NUMERAL.match, labels)) and labels[0] != "0" for labels in (ours, theirs)]
-    return set(ours).isdisjoint(theirs) and not all(numbers)
+def _taken_in_order(what: str, ours: Sequence[str]) -> str:
+    parts = "; if these are the parts of one table, join them" * (what == "bins")
+    return (
+        f"has other {what} than the first measure's {listed(ours)}, and they are taken for those "
+        f"in order (give both the same names{parts})"
+    )
+
+
+def _to_json(axis: Axis) -> list[Any]:
+    return [each.tolist() if isinstance(each, np.ndarray) else each for each in vars(axis).values()]
+
+
+def _from_json(stored: str | list[Any]) -> Axis:
+    """Releases kept a coordinate's name alone, and only the first three fields of an axis."""
+    fields: list[Any] = [stored, None, None] if isinstance(stored, str) else stored
+    name, labels, positions, *more = fields
+    more = [
+        tuple(each) if isinstance(each, list) else each for each in more or [None, compass(name)]
+    ]
+    return Axis(name, labels and tuple(labels), positions and np.array(positions), *more)

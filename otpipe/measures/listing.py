@@ -12,7 +12,7 @@ from otpipe.errors import InputError
 from otpipe.measures.formats import FORMATS, OWN_KIND, PICTURES, format_of
 from otpipe.measures.measure import InputFile
 from otpipe.measures.names import natural_key
-from otpipe.measures.tables.text import unreadable
+from otpipe.measures.text import unreadable
 from otpipe.storage import stores
 from otpipe.storage.location import Location
 
@@ -22,6 +22,10 @@ _WILDCARD = re.compile(r"[*?[]")
 _OTHER_PICTURES = (".dcm", ".exr", ".fits", ".heic", ".heif", ".jxl", ".psd")
 _SAVE_AS_PNG = "Save them as PNG or TIFF to include them."
 _NAME_THEM = "To read those, give a quoted glob that matches only them."
+
+
+class NoMeasures(InputError):
+    pass
 
 
 def is_glob(pattern: str) -> bool:
@@ -40,9 +44,9 @@ def list_glob(pattern: str, others: Sequence[Path]) -> list[InputFile]:
     names: set[str] = set()
     for match in map(Path, glob.iglob(pattern, recursive=True)):  # noqa: PTH207
         below = match.relative_to(base).parts
-        if not any(map(_is_clutter, below)) and not any(map(_is_zarr, below[:-1])):
+        if not any(map(_is_clutter, below)) and not any(map(_is_one_input, below[:-1])):
             prefix = "".join(f"{part}/" for part in below)
-            is_folder = match.is_dir() and not _is_zarr(match.name)
+            is_folder = match.is_dir() and not _is_one_input(match.name)
             names.update(_walk(match, prefix) if is_folder else ["/".join(below)])
     return _measure_files(names, base, others, pattern)
 
@@ -62,7 +66,7 @@ def _walk(folder: Path, prefix: str, ancestors: tuple[Path, ...] = ()) -> Iterat
         with os.scandir(folder) as scan:
             for child in (child for child in scan if not _is_clutter(child.name)):
                 name = prefix + child.name
-                if child.is_dir() and not _is_zarr(child.name):
+                if child.is_dir() and not _is_one_input(child.name):
                     yield from _walk(folder / child.name, f"{name}/", (*ancestors, real))
                 else:
                     yield name
@@ -74,8 +78,8 @@ def _is_clutter(name: str) -> bool:
     return name.startswith((".", "~$")) or name in ("__MACOSX", "@eaDir")
 
 
-def _is_zarr(name: str) -> bool:
-    return name.endswith(".zarr")
+def _is_one_input(folder: str) -> bool:
+    return folder.endswith((".zarr", ".parquet"))
 
 
 def _measure_files(
@@ -94,7 +98,7 @@ def _measure_files(
             (by_format[found.module] if found.rank == OWN_KIND else by_rank[found.rank]).append(
                 file
             )
-        elif _is_zarr(file.relative):
+        elif file.relative.endswith(".zarr"):
             zarrs.append(file)
         elif file.relative.lower().endswith(_OTHER_PICTURES):
             unread.append(file)
@@ -105,7 +109,7 @@ def _measure_files(
     chosen = max(kinds, key=len) if kinds else [file for file in zarrs if not _is_otpipes(file)]
     if not chosen:
         suffixes = ", ".join(suffix for suffix, found in FORMATS.items() if found.rank is not None)
-        raise InputError(f"{where} has no measures. otpipe looks for files that end in {suffixes}.")
+        raise NoMeasures(f"{where} has no measures. otpipe looks for files that end in {suffixes}.")
     for files in (*by_format.values(), *by_rank.values()):
         if files is not chosen and len(files) >= max(2, len(chosen)):
             _warn(where, files, "as many files of another kind, which are passed over", _NAME_THEM)
@@ -113,7 +117,7 @@ def _measure_files(
 
 
 def _without_previews(pictures: list[InputFile], where: str) -> list[InputFile]:
-    """An animated GIF among still pictures has been made of them."""
+    """An animated GIF among still pictures is likely to be a preview of them."""
     gifs = [file for file in pictures if file.relative.lower().endswith(".gif")]
     if len(gifs) in (0, len(pictures)):
         return pictures

@@ -62,25 +62,54 @@ class InputFile:
 
 @dataclass(frozen=True, eq=False)
 class Axis:
-    """What the input says of one axis of a grid: its name, and each bin's label and position."""
+    """What the input says of one axis of a grid, or of one coordinate of a cloud.
+
+    Attributes:
+        labels: For each bin along it, as `positions` is.
+        unit: Of the positions. A length is spelt as in `axes.LENGTHS`.
+        role: "latitude", "longitude", "x", "y" or "time", where that is known.
+        frame: The map projection that the positions are in.
+        direction: If the grid is rotated or sheared, the unit vector that this axis runs along.
+        alias: A second name, such as the detector of a stain.
+    """
 
     name: str | None = None
     labels: tuple[str, ...] | None = None
     positions: np.ndarray | None = None
+    unit: str | None = None
+    role: str | None = None
+    frame: str | None = None
+    direction: tuple[float, ...] | None = None
+    alias: str | None = None
 
     @classmethod
-    def with_step(cls, size: int, step: float | None, origin: float = 0.0) -> "Axis":
-        return cls(positions=origin + step * np.arange(size) if step else None)
+    def with_step(
+        cls, size: int, step: float | None, origin: float = 0.0, unit: str | None = None
+    ) -> "Axis":
+        return cls(positions=origin + step * np.arange(size), unit=unit) if step else cls()
+
+    @property
+    def key(self) -> str | None:
+        """What two inputs know it by."""
+        return self.role or (self.name and self.name.casefold())
 
 
 @dataclass(frozen=True, eq=False)
 class Raw:
-    """A measure's values as its file has them.
+    """A measure's values as its input has them, with NaN where they are missing.
 
-    With `colour`, the last axis is grey, grey and alpha, RGB or RGBA. `white` is the full-scale
-    value where the type does not imply it, as with 12 bits held in 16. `axes` describes a grid's
-    other axes, and `columns` names a cloud's coordinates. `reading` says how the input was read,
-    and each of `doubts` is a warning that completes a sentence about it.
+    Attributes:
+        colour: Whether the last axis is grey, grey and alpha, RGB or RGBA.
+        white: Full scale, where the type does not imply it, as with 12 bits held in 16.
+        points: A cloud's, whose `values` are its weights.
+        axes: A grid's axes, apart from colour, or a cloud's coordinates. Empty if nothing is said.
+        void: The bins that have no mass whatever their values. A reader that gives this has
+            applied `--nodata` too, to the numbers as they are stored.
+        places: Each bin's latitude and longitude, where they do not follow from `axes`.
+        as_given: Whether a program chose the order of the coordinates, and may rely on it.
+        label: Where it is known only once the measure has been read.
+        reading: How the input was read, for the run's summary.
+        doubts: Warnings, each of which completes a sentence about the measure.
     """
 
     values: np.ndarray
@@ -88,7 +117,10 @@ class Raw:
     white: float | None = None
     points: np.ndarray | None = None
     axes: tuple[Axis, ...] = ()
-    columns: tuple[str, ...] | None = None
+    void: np.ndarray | None = None
+    places: np.ndarray | None = None
+    as_given: bool = False
+    label: str | None = None
     reading: str = ""
     doubts: tuple[str, ...] = ()
 
@@ -98,6 +130,9 @@ class Raw:
 
     def doubting(self, *doubts: str) -> "Raw":
         return replace(self, doubts=(*self.doubts, *doubts)) if doubts else self
+
+    def noting(self, note: str) -> "Raw":
+        return replace(self, reading="; ".join(filter(None, [self.reading, note])))
 
 
 @dataclass(frozen=True)
@@ -146,3 +181,4 @@ class Record:
     digest: str = ""
     support: int = 0
     mass: float = 0.0
+    measure: Measure | None = None  # only where there is to be no second reading

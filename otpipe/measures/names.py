@@ -7,6 +7,7 @@ from functools import lru_cache
 from pathlib import PurePosixPath
 from typing import Any
 
+ORDINALS = ("The first measure", "The second measure")  # as warnings call the items of a list
 _DIGITS = re.compile(r"\d+")
 _UNIT = re.compile(r"\s*[(\[][^()\[\]]*[)\]]$")
 _WORD = re.compile(r"[^\W\d_]+|\d+")

@@ -5,11 +5,11 @@ import math
 import operator
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 from otpipe.errors import InputError
-from otpipe.options import INPUTS, PathKind, option
+from otpipe.options import INPUTS, PathKind, option, options_of
 
 LAYOUTS = ("colour", "volumes", "points", "samples", "grids")
 PATH_OPTIONS = ("labels", "coordinates")
@@ -26,12 +26,14 @@ class ReadOptions:
         metavar="HxW",
         many_forms=True,
         decides=INPUTS,
+        recipe="always",
     )
     resize: tuple[int, ...] | None = option(
         "Bring every grid to this size, keeping its mass.",
         metavar="HxW",
         many_forms=True,
         decides=INPUTS,
+        recipe="always",
     )
     spacing: tuple[float, ...] | None = option(
         "The distance between pixels, after any resizing: one number, or one for each axis.",
@@ -40,16 +42,20 @@ class ReadOptions:
         decides=INPUTS,
     )
     invert: bool = option(
-        "Dark is mass, as with ink on white paper.", default=False, decides=INPUTS
+        "Dark is mass, as with ink on white paper.", default=False, decides=INPUTS, recipe="always"
     )
     layout: str | None = option(
         "What each measure's array is, where its shape does not tell: colour, volumes, points, "
         "samples or grids.",
         metavar="NAME",
         decides=INPUTS,
+        recipe="always",
     )
     key: str | None = option(
-        "The array or sheet to read, in a file that has several.", metavar="NAME", decides=INPUTS
+        "The array or sheet to read, in a file that has several.",
+        metavar="NAME",
+        decides=INPUTS,
+        recipe="always",
     )
     header: bool | None = option(
         "Whether a table has a header, where its fields do not tell.", decides=INPUTS
@@ -95,16 +101,37 @@ class ReadOptions:
     missing_as_zero: bool = option(
         "Read blank, NaN and masked values as no mass.", default=False, decides=INPUTS
     )
-    channel: int | None = option("Only this channel or band, from 0.", metavar="N", decides=INPUTS)
+    channel: int | None = option(
+        "Only this channel or band, from 0.", metavar="N", decides=INPUTS, recipe="if given"
+    )
     use_positions: bool = option(
         "Place the bins as the file does: by its voxel size, coordinates or header.",
         default=False,
         decides=INPUTS,
+        recipe="if given",
     )
     as_clouds: bool = option(
-        "Compare grids as clouds, so that their shapes may differ.", default=False, decides=INPUTS
+        "Compare grids as clouds, so that their shapes may differ.",
+        default=False,
+        decides=INPUTS,
+        recipe="if given",
+    )
+    palette_index: bool = option(
+        "Take the numbers that a picture with a palette stores, and not their colours.",
+        default=False,
+        decides=INPUTS,
+    )
+    nodata: float | None = option(
+        "The stored value that stands for no data, and so has no mass.",
+        metavar="VALUE",
+        decides=INPUTS,
     )
 
+    # The rest are no options, but what the caller knows of the job.
+    # If a cost matrix or coordinates place the bins: the names of those that they name.
+    placed_bins: frozenset[str] | None = field(default=None, repr=False)
+    # Whether an array that could be a colour image is a volume, as `solve` has always taken it.
+    assume_volumes: bool = field(default=False, repr=False)
     # Whether a table's columns are read as the first release read them, for a store it began.
     first_release: ClassVar[bool] = False
 
@@ -119,13 +146,13 @@ class ReadOptions:
             "name_column": _headings("name_column", self.name_column),
             "columns": _headings("columns", self.columns),
             "encoding": _encoding(self.encoding),
+            "nodata": _number("nodata", self.nodata),
         }
         for name in ("label_column", "weight_column"):
             tidied[name] = None if getattr(self, name) is None else str(getattr(self, name))
-        for field in fields(self):
-            value = getattr(self, field.name)
-            if field.type is bool or (field.type == bool | None and value is not None):
-                tidied[field.name] = _flag(field.name, value)
+        for name, each in options_of(ReadOptions).items():
+            if each.annotation in (bool, bool | None) and getattr(self, name) is not each.default:
+                tidied[name] = _flag(name, getattr(self, name))
         for name, value in tidied.items():
             object.__setattr__(self, name, value)
         self._check_geometry()
@@ -136,7 +163,17 @@ class ReadOptions:
 
     def given(self) -> list[str]:
         """The names of the options that are not at their defaults."""
-        return [f.name for f in fields(self) if getattr(self, f.name) is not f.default]
+        declared = options_of(ReadOptions).items()
+        return [name for name, each in declared if getattr(self, name) is not each.default]
+
+    def recipe(self) -> dict[str, Any]:
+        """What a measure store records of them. The measures' own values tell of the others."""
+        given = self.given()
+        return {
+            name: list(value) if isinstance(value := getattr(self, name), tuple) else value
+            for name, each in options_of(ReadOptions).items()
+            if each.recipe == "always" or (each.recipe and name in given)
+        }
 
     def _check_geometry(self) -> None:
         if self.coordinates is not None and (self.spacing or self.resize):
@@ -150,9 +187,6 @@ class ReadOptions:
             )
 
 
-READ_OPTION_NAMES = tuple(field.name for field in fields(ReadOptions))
-
-
 def format_shape(shape: Any) -> str:
     return "x".join(map(str, shape))
 
@@ -164,6 +198,13 @@ def _whole_number(name: str, value: Any, least: int) -> int | None:
         raise InputError(
             f"{name} must be a whole number, {least} or more, not {value!r}."
         ) from None
+
+
+def _number(name: str, value: Any) -> float | None:
+    try:
+        return None if value is None else float(value)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be one number, not {value!r}.") from None
 
 
 def _per_axis(name: str, value: Any, convert: Callable, wanted: str) -> tuple | None:

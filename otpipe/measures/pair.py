@@ -1,24 +1,21 @@
 """Two measures from files or containers, read by the rules of collections but without a store."""
 
 import logging
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import islice
-from os import PathLike
 from typing import Any
 
 import numpy as np
 
 from otpipe.errors import InputError
-from otpipe.measures.arrays import in_memory
-from otpipe.measures.arrays.containers import axes_of, is_instance
-from otpipe.measures.arrays.stacks import has_channels
-from otpipe.measures.checking import cure_for_unlike
-from otpipe.measures.converting import Converter, Placement, load
-from otpipe.measures.labelling import Labelling
-from otpipe.measures.measure import Candidate, InvalidMeasure, Measure, Raw
+from otpipe.measures.checking import check_one, cure_for_unlike, survey
+from otpipe.measures.labelling import bin_labels
+from otpipe.measures.matrices import read_cost_matrix
+from otpipe.measures.measure import Measure
 from otpipe.measures.options import ReadOptions
-from otpipe.measures.sources import open_file
-from otpipe.measures.tables.matrices import in_order, read_matrix
+from otpipe.measures.placing import MATRIX, Placement
+from otpipe.measures.reconciling import Reconciler
+from otpipe.measures.sources import is_path, of_items
 from otpipe.transport.cloud import Cloud
 
 log = logging.getLogger(__name__)
@@ -43,122 +40,79 @@ def read_pair(
     """`cost` is a name or a function, or else a matrix or the `PathLike` of one."""
     for name in set(_FOR_COLLECTIONS) & set(options.given()):
         raise InputError(f"{name} is for collections. Leave it out.")
-    is_matrix = not (isinstance(cost, str) or callable(cost))
-    items = (
-        [a, b]
-        if is_matrix
-        else _in_order_of_bins(in_memory.tallies_as_clouds([a, b], options), options)
-    )
-    names = [
-        str(item) if isinstance(item, str | PathLike) else role
-        for role, item in zip("ab", items, strict=True)
-    ]
-    raws = [_raw(item, name, options) for item, name in zip(items, names, strict=True)]
-    if is_matrix:
-        cost = _matched_matrix(cost, raws, items)
-        # The matrix says where the bins lie, so their order and spacing are not in doubt.
-        raws = [
-            replace(raw, axes=(), doubts=() if in_memory.is_tally(item) else raw.doubts)
-            for raw, item in zip(raws, items, strict=True)
-        ]
-    elif options.use_positions and not Labelling(raws[0].axes).lies_like(Labelling(raws[1].axes)):
-        options = replace(options, as_clouds=True)
-    converter = Converter(options, allow_empty)
-    measures = [_converted(converter, raw, name) for raw, name in zip(raws, names, strict=True)]
-    for doubt, name in converter.doubts.items():
-        log.warning("%s %s.", name, doubt)
+    items = [tuple(item) if isinstance(item, Iterator) else item for item in (a, b)]
+    names = [str(item) if is_path(item) else role for role, item in zip("ab", items, strict=True)]
+    options = replace(options, assume_volumes=not any(map(is_path, items)))
+    if isinstance(cost, str) or callable(cost):
+        reconciler = Reconciler(options, cost if isinstance(cost, str) else "", allow_empty)
+        measures = _together(items, names, reconciler)
+    else:
+        measures, cost, reconciler = _by_matrix(items, names, cost, options, allow_empty)
     first, second = (measure.form for measure in measures)
-    if first != second and first.shape and second.shape and not is_matrix:
-        cure = cure_for_unlike(second, first)
-        raise InputError(f"{names[0]} is {first} and {names[1]} is {second}: {cure}.")
-    placement = converter.placement(first if first.shape else second)
-    spacing = placement.spacing
-    forms = f"each {first}" if first == second else f"{first} and {second}"
+    placement = reconciler.placement(first if first.shape else second)
+    spacing, forms = (
+        placement.spacing,
+        f"each {first}" if first == second else f"{first} and {second}",
+    )
     return Pair(
         _for_solver(measures[0], placement),
         _for_solver(measures[1], placement),
         cost,
         spacing[0] if spacing and len(spacing) == 1 else spacing,
-        "; ".join(filter(None, [f"2 measures, {forms}", converter.reading])),
+        "; ".join(filter(None, [f"2 measures, {forms}", reconciler.reading])),
     )
 
 
-def _raw(item: Any, name: str, options: ReadOptions) -> Raw:
-    try:
-        if isinstance(item, str | PathLike):
-            return _from_file(item, options)
-        # As the solver takes a plain array of three axes for a volume, so it does any other.
-        unsaid = options.layout is None and options.channel is None
-        if unsaid and len(getattr(item, "shape", ())) == 3 and not has_channels(axes_of(item)):
-            options = replace(options, layout="volumes")
-        return load(Candidate(name, lambda: in_memory.load(item, options)))
-    except InvalidMeasure as fault:
-        raise InputError(f"{name} {fault}.") from None
-
-
-def _from_file(path: str | PathLike, options: ReadOptions) -> Raw:
-    raws = [load(candidate) for candidate in islice(open_file(path, options).candidates(), 2)]
-    if len(raws) != 1:
+def _together(items: list[Any], names: list[str], reconciler: Reconciler) -> list[Measure]:
+    """As a collection of two, except that a grid may meet a cloud."""
+    source = of_items(items, names, reconciler.options, ordinals=True)
+    measures = []
+    for record in survey(source, reconciler, keep=True):
+        if record.measure is None:
+            raise InputError(f"{record.name} {record.fault}.")
+        measures.append(record.measure)
+    first, second = (measure.form for measure in measures)
+    if first != second and first.shape and second.shape:
         raise InputError(
-            f"{path} holds {'several measures' if raws else 'no measure'}. Compare collections "
-            "with otpipe pairwise; --layout volumes makes one measure of a stack of slices, and "
-            "--channel N chooses one channel."
+            f"{names[0]} is {first} and {names[1]} is {second}: {cure_for_unlike(second, first)}."
         )
-    return raws[0]
+    for warning in source.warnings(reconciler.doubts):
+        log.warning("%s", warning)
+    return measures
 
 
-def _converted(converter: Converter, raw: Raw, name: str) -> Measure:
-    try:
-        return converter.convert(Candidate(name, lambda: raw))
-    except InvalidMeasure as fault:
-        raise InputError(f"{name} {fault}.") from None
+def _by_matrix(
+    items: list[Any], names: list[str], cost: Any, options: ReadOptions, allow_empty: bool
+) -> tuple[list[Measure], np.ndarray, Reconciler]:
+    """Its rows are the bins of `a` and its columns those of `b`, so each is read by itself."""
+    if options.coordinates is not None:
+        raise InputError("A cost matrix takes the place of coordinates. Give only one.")
+    matrix = read_cost_matrix(cost)
+    sides = [
+        Reconciler(replace(options, placed_bins=matrix.all_labels), MATRIX, allow_empty)
+        for _ in items
+    ]
+    measures = [
+        check_one(item, side, None, name)
+        for item, side, name in zip(items, sides, names, strict=True)
+    ]
+    sizes = [measure.weights.size for measure in measures]
+    first, second = (side.labelling for side in sides)
+    labels = [
+        bin_labels(each.axes, size) for each, size in zip((first, second), sizes, strict=True)
+    ]
+    if first.is_permuted(second) and not (
+        matrix.names(0, labels[0]) and matrix.names(1, labels[1])
+    ):
+        matrix.costs(sizes, labels)  # which names any label that it lacks
+        raise InputError(
+            "The two measures list their bins in different orders, and the cost matrix does not "
+            "say which bins its rows and columns are. Label them, as a DataFrame does, or give "
+            "plain arrays in the matrix's order."
+        )
+    return measures, matrix.costs(sizes, labels), sides[0]
 
 
 def _for_solver(measure: Measure, placement: Placement) -> np.ndarray | Cloud:
     points = placement.coordinates if measure.points is None else measure.points
     return measure.weights if points is None else Cloud(points, measure.weights.ravel())
-
-
-def _is_unsorted(item: Any) -> bool:
-    return is_instance(item, "pandas", "Series") and not (
-        item.index.is_monotonic_increasing
-        or (item.index.is_monotonic_decreasing and not in_memory.is_tally(item))
-    )
-
-
-def _in_order_of_bins(items: list[Any], options: ReadOptions) -> list[Any]:
-    """A named cost takes neighbouring bins as near, so a Series must be in its index's order."""
-    if options.layout or options.coordinates is not None:
-        return items
-    ordered = []
-    for item in items:
-        if _is_unsorted(item):
-            has_order = axes_of(item)[0].positions is not None
-            if has_order or getattr(item.index, "ordered", False):
-                item = item.sort_index()
-            elif in_memory.is_tally(item):
-                raise InputError(
-                    "value_counts() lists categories by their frequency, and they have no "
-                    "positions. Give as the cost a DataFrame whose index and columns are the "
-                    "categories, or put both Series in one order with .reindex(order).to_numpy()."
-                )
-        ordered.append(item)
-    return ordered
-
-
-def _matched_matrix(cost: Any, raws: list[Raw], items: list[Any]) -> np.ndarray:
-    """A labelled matrix is put in the measures' order. One without labels must be known to be."""
-    matrix = read_matrix(cost, raws[0].values.size, allow_inf=True)
-    values, matched = matrix.values, True
-    for side, (axis, raw) in enumerate(zip(matrix.axes, raws, strict=True)):
-        wanted = raw.axes[0].labels if len(raw.axes) == 1 else None
-        values = in_order(values, side, axis.labels, wanted)
-        matched = matched and bool(wanted) and set(wanted or ()) <= set(axis.labels or ())
-    by_frequency = any(in_memory.is_tally(item) and _is_unsorted(item) for item in items)
-    if not matched and (by_frequency or Labelling(raws[0].axes).reorders(raws[1])):
-        raise InputError(
-            "The two measures list their bins in different orders or by frequency, and the cost "
-            "matrix does not say which bins its rows and columns are. Label them, as a DataFrame "
-            "does, or give plain arrays in the matrix's order."
-        )
-    return values

@@ -1,46 +1,56 @@
 """From whatever was given as the input to its candidates, in order."""
 
 import hashlib
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import chain, islice
 from os import PathLike
 from pathlib import Path
 from stat import S_ISDIR
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 from otpipe._version import __version__
 from otpipe.errors import InputError, OtpipeError
 from otpipe.extras import MissingExtra
 from otpipe.measures import listing
-from otpipe.measures.arrays.in_memory import memory_candidates, rereadable
-from otpipe.measures.formats import FORMATS, Format, format_of, idx, zarr_arrays
-from otpipe.measures.measure import Candidate, InputFile, InvalidCollection, InvalidMeasure
+from otpipe.measures.formats import FORMATS, Format, format_of, idx, in_memory, zarr_arrays
+from otpipe.measures.measure import Candidate, InputFile, InvalidCollection, InvalidMeasure, Raw
+from otpipe.measures.names import ORDINALS
 from otpipe.measures.options import PATH_OPTIONS, ReadOptions
 from otpipe.measures.store import MeasureStore, is_measure_store
-from otpipe.measures.tables.text import unreadable
+from otpipe.measures.text import unreadable
 from otpipe.storage import stores
 from otpipe.storage.location import Location
 
 
 @dataclass(frozen=True)
 class Source:
-    """An input that can be read more than once. `files` is None unless it is made of files."""
+    """An input that can be read more than once.
+
+    Attributes:
+        files: None unless it is made of files.
+        subjects: What warnings call some of its measures, by their names.
+        leader: Another input, whose first measure sets the order of the bins.
+    """
 
     description: str
     options: ReadOptions
     read: Callable[[ReadOptions], Iterator[Candidate]]
     files: list[InputFile] | None = None
+    subjects: Mapping[str, str] = field(default_factory=dict)
+    leader: "Source | None" = None
 
-    def candidates(self) -> Iterator[Candidate]:
-        return islice(self.read(self.options), self.options.limit)
+    def candidates(self, options: ReadOptions | None = None) -> Iterator[Candidate]:
+        return islice(self.read(options or self.options), self.options.limit)
 
-    def subject(self, name: str) -> str:
-        """What a warning that first arose at the measure of this name is said of."""
-        if self.files is not None and len(self.files) == 1:
-            return str(self.files[0].path)
-        return f"In {self.description}, {name!r}"
+    def warnings(self, doubts: Mapping[str, str]) -> list[str]:
+        """From each doubt, and the name of the measure at which it first arose."""
+        lone = self.files is not None and len(self.files) == 1 and str(self.files[0].path)
+        return [
+            f"{self.subjects.get(name) or lone or f'In {self.description}, {name!r}'} {doubt}."
+            for doubt, name in doubts.items()
+        ]
 
     def stamp(self) -> str | None:
         """Stays the same while the files and options do; None if only the values can tell."""
@@ -64,23 +74,65 @@ def is_path(value: Any) -> bool:
     return isinstance(value, str | PathLike | Location)
 
 
+class Following(NamedTuple):
+    """An input whose bins are to be in the order of another's, as a fitted transformer's are."""
+
+    source: Any
+    leader: Any
+
+
 def open_source(source: Any, options: ReadOptions) -> Source:
+    if isinstance(source, Following):
+        return replace(
+            open_source(source.source, options), leader=open_source(source.leader, options)
+        )
     if is_path(source):
         return _open_path(source, options)
-    source = rereadable(source)
+    source = in_memory.rereadable(source)
     if isinstance(source, list) and source and all(map(is_path, source)):
-        return _of_files("the list of files", listing.list_paths(source), options)
-    return Source("the input", options, partial(memory_candidates, source))
+        files = listing.list_paths(source)
+        subjects = {file.name: str(path) for file, path in zip(files, source, strict=True)}
+        return replace(_of_files("the list of files", files, options), subjects=subjects)
+    if in_memory.is_stacked(source):
+        return Source("the input", options, partial(in_memory.stacked, source))
+    if isinstance(source, Mapping):
+        return of_items(list(source.values()), list(map(str, source)), options)
+    return of_items(list(source), list(map(str, range(len(source)))), options, ordinals=True)
 
 
-def open_file(path: str | PathLike, options: ReadOptions) -> Source:
-    """A file as it would be read among others in a folder: as one measure, if it can be."""
+def of_items(
+    items: list[Any], names: list[str], options: ReadOptions, ordinals: bool = False
+) -> Source:
+    """A measure for each item, be it a Python object or a file."""
+
+    def read(options: ReadOptions) -> Iterator[Candidate]:
+        for name, item in zip(names, in_memory.with_tallies_placed(items, options), strict=True):
+            yield Candidate(
+                name, partial(_load_file if is_path(item) else in_memory.load, item, options)
+            )
+
+    first_two = zip(names, items, ORDINALS * ordinals, strict=False)
+    subjects = {name: str(item) if is_path(item) else ordinal for name, item, ordinal in first_two}
+    return Source("the input", options, read, subjects=subjects)
+
+
+def _load_file(path: Any, options: ReadOptions) -> Raw:
+    """A file as it would be read among others in a folder, if that makes it one measure."""
     file = InputFile.at(Path(path).expanduser(), alone=False)
     if not file.path.exists():
-        raise InputError(f"{path} does not exist.")
-    if file.path.is_dir() and not zarr_arrays.is_zarr(Location.of(file.path)):
-        raise InputError(f"{path} is a folder. Give a file, or use otpipe pairwise.")
-    return _of_files(str(path), [file], options)
+        raise InvalidMeasure("does not exist")
+    if file.path.is_dir() and not (
+        format_of(file.name) or zarr_arrays.is_zarr(Location.of(file.path))
+    ):
+        raise InvalidMeasure("is a folder (give a file, or use otpipe pairwise)")
+    raws = [candidate.load() for candidate in islice(_file_candidates([file], options), 2)]
+    if len(raws) != 1:
+        raise InvalidMeasure(
+            f"holds {'several measures' if raws else 'no measure'} (compare collections with "
+            "otpipe pairwise; --layout volumes makes one measure of a stack of slices, and "
+            "--channel N chooses one channel)"
+        )
+    return raws[0]
 
 
 def _open_path(source: Any, options: ReadOptions) -> Source:
@@ -100,13 +152,25 @@ def _open_path(source: Any, options: ReadOptions) -> Source:
         raise InputError(
             f"{source} is not a Zarr array or a measure store, as inputs on S3 must be."
         )
-    return _of_files(str(source), _list(str(source), options), options)
+    path = Path(str(source).removeprefix("file://")).expanduser()
+    try:
+        files = _list(path, str(source), options)
+    except listing.NoMeasures:
+        if not path.is_dir() or (found := idx.images_and_labels(path)) is None:
+            raise
+        files = [InputFile.at(found[0])]
+        options = replace(options, labels=found[1]) if options.labels is None else options
+    return _of_files(str(source), files, options)
 
 
-def _list(source: str, options: ReadOptions) -> list[InputFile]:
-    path = Path(source.removeprefix("file://")).expanduser()
-    if path.is_dir():
-        return listing.list_folder(path, _option_files(options))
+def _list(path: Path, source: str, options: ReadOptions) -> list[InputFile]:
+    parquet = FORMATS[".parquet"]
+    if path.is_dir() and format_of(path.name) is not parquet:
+        files = listing.list_folder(path, _option_files(options))
+        is_one_table = format_of(files[0].name) is parquet and parquet.load().is_one_table(
+            files, options
+        )
+        return [InputFile.at(path)] if is_one_table else files
     if path.exists():
         return [InputFile.at(path)]
     if listing.is_glob(source):
@@ -144,7 +208,7 @@ def _format(file: InputFile) -> Format:
     if found := format_of(file.name):
         return found
     if file.path.is_dir():
-        return FORMATS[".zarr"]
+        return FORMATS[".zarr" if zarr_arrays.is_zarr(Location.of(file.path)) else ".parquet"]
     if idx.is_idx(file.path):
         return FORMATS[".idx"]
     is_workbook = file.path.suffix.lower() in (".xls", ".xlsb", ".ods", ".numbers")

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from otpipe.errors import InputError
-from otpipe.results.contents import CONSTANTS, Contents, digest
+from otpipe.results.contents import CONSTANTS, GEOMETRY, Contents, digest
 from otpipe.results.store import ResultStore
 
 ACCURACY = ("rtol", "eps")  # the settings that an update may change
@@ -37,10 +37,13 @@ def check_settings(store: ResultStore, settings: Mapping[str, Any], update: bool
 
 def check_contents(store: ResultStore, contents: Contents, update: bool = False) -> None:
     """Accept the same entries, with or without new ones after them; in an update, any entries."""
-    for name, values in contents.constants.items():
-        if digest(values) != store.attrs["vectors"].get(f"{CONSTANTS}/{name}", {}).get("digest"):
-            what = name.replace("_", " ")
-            raise InputError(f"{store.location} was made with another {what}. {_CURE}")
+    changed = [
+        name for name, values in contents.constants.items() if not has_constant(store, name, values)
+    ]
+    can_start_again = GEOMETRY in changed and contents.carry is not None
+    if changed and not (update and can_start_again):
+        what, cure = changed[0].replace("_", " "), UPDATE_CURE if can_start_again else _CURE
+        raise InputError(f"{store.location} was made with another {what}. {cure}")
     old, new = store.layout, contents.layout
     if (old.dims, old.symmetric, old.variables) != (new.dims, new.symmetric, new.variables):
         raise InputError(f"{store.location} holds other arrays than this job writes. {_CURE}")
@@ -49,6 +52,10 @@ def check_contents(store: ResultStore, contents: Contents, update: bool = False)
         if not store.begins(path, contents.vectors[path].values):
             changes, cure = _changes(store, contents, dim), UPDATE_CURE if contents.carry else _CURE
             raise InputError(f"{store.location} was made from other inputs: {changes}. {cure}")
+
+
+def has_constant(store: ResultStore, name: str, values: np.ndarray) -> bool:
+    return digest(values) == store.attrs["vectors"].get(f"{CONSTANTS}/{name}", {}).get("digest")
 
 
 def raises_limits(store: ResultStore, contents: Contents) -> bool:

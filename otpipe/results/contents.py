@@ -19,6 +19,9 @@ if TYPE_CHECKING:
 FINGERPRINTS = "fingerprints"
 CONSTANTS = "constants"
 DIGESTS = "digests"
+GEOMETRY = (
+    "shape_or_spacing"  # the constant that stands for the measures' form and their bins' places
+)
 _STRINGS_AT_ONCE = 65_536
 
 
@@ -35,7 +38,8 @@ class Contents:
     """`fingerprints` has, by dimension, a number for each entry that changes if its input does.
 
     A dimension without them is identified by the coordinate of its own name. `constants` are
-    vectors that workers read and that no later run may change, such as a cost matrix. `digests`
+    vectors that workers read and that no later run may change, such as a cost matrix. Only an
+    update that finds another `GEOMETRY`, and so keeps no result, may replace them. `digests`
     are like fingerprints but blind to names, for a later update to know a renamed entry by.
 
     `carry` is given the store as an earlier run left it. It returns None if every stored cell

@@ -1,18 +1,26 @@
 """`otpipe.solve`: one pair of measures, in any container that a collection's may be in."""
 
+import logging
 from functools import lru_cache
 from numbers import Number
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from otpipe.keywords import with_keywords
+from otpipe.measures.arrays.mass import doubt_about
+from otpipe.measures.axes import coordinates_named
+from otpipe.measures.names import ORDINALS
 from otpipe.options import build, options_of
 from otpipe.single.options import PairOptions
 from otpipe.transport.api import solve_measures
 from otpipe.transport.cloud import Cloud
+from otpipe.transport.names import NAMED_COSTS
 from otpipe.transport.settings import Settings
 from otpipe.transport.solution import Solution
+
+log = logging.getLogger(__name__)
 
 _OF_GEOMETRY = ("spacing", "power", "period")
 _FOR_PLAIN_ARRAYS = frozenset([*options_of(Settings), *_OF_GEOMETRY])
@@ -44,7 +52,9 @@ def solve(
         >>> solve([1, 0, 0], [0, 0, 1]).cost
         4.0
     """
-    if _is_plain(a) and _is_plain(b) and _FOR_PLAIN_ARRAYS.issuperset(options):
+    if isinstance(cost, str) and cost not in NAMED_COSTS and Path(cost).expanduser().is_file():
+        cost = Path(cost)
+    if _FOR_PLAIN_ARRAYS.issuperset(options) and _need_no_reading(a, b, cost):
         of_geometry = [options.pop(name, None) for name in _OF_GEOMETRY]
         return solve_measures(a, b, cost, _settings(solver, options), *of_geometry)
     from otpipe.measures.pair import read_pair
@@ -64,20 +74,56 @@ def _settings(solver: str, options: dict[str, Any]) -> Settings:
         return Settings(solver, **options)
 
 
-def _is_plain(measure: Any) -> bool:
-    """Whether it can be read in only one way. This must cost a small pair next to nothing."""
+def _need_no_reading(a: Any, b: Any, cost: Any) -> bool:
+    """Whether `read_pair` would only hand them on. This must cost a small pair next to nothing.
+
+    Where all that it would add is a warning about a shape, that is given here.
+    """
+    shapes = _plain_shape(a), _plain_shape(b)
+    if None in shapes:
+        return False
+    if not (isinstance(cost, str) or callable(cost)):
+        return type(cost) in (np.ndarray, list, tuple) or cost is None or isinstance(cost, Number)
+    if clouds := [each for each in (a, b) if type(each) is Cloud]:
+        names = clouds[0].columns or clouds[-1].columns
+        if names and (names != clouds[-1].columns or cost == "great-circle" or _has_units(names)):
+            return False
+        if cost == "cosine" and not all(each.weights.all() for each in clouds):
+            return False
+    for subject, doubt in _doubts(shapes):
+        log.warning("%s %s.", subject, doubt)
+    return True
+
+
+@lru_cache(maxsize=8)
+def _doubts(shapes: tuple[tuple[int, ...], ...]) -> list[tuple[str, str]]:
+    first, second = map(doubt_about, shapes)
+    found = zip(ORDINALS, (first, second if second != first else None), strict=True)
+    return [(subject, doubt) for subject, doubt in found if doubt]
+
+
+@lru_cache(maxsize=8)
+def _has_units(columns: tuple[str, ...]) -> bool:
+    return any(axis.unit for axis in coordinates_named(columns))
+
+
+def _plain_shape(measure: Any) -> tuple[int, ...] | None:
+    """Of bare numbers; empty for a `Cloud`. None if there is more to read in it."""
     kind = type(measure)
     if kind is np.ndarray:
-        return measure.dtype.names is None
+        return measure.shape if measure.dtype.kind in "biufcO" else None
     if kind is list or kind is tuple:
-        return not measure or _depth(measure[0], kind) == _depth(measure[-1], kind) >= 0
+        first, last = (_nested_shape(each, kind) for each in (measure[:1], measure[-1:]))
+        is_pair = kind is tuple and len(measure) == 2 and first is not None and len(first) > 1
+        return None if first is None or first != last or is_pair else (len(measure), *first[1:])
     # What is no container at all is the solver's to refuse.
-    return kind is Cloud or measure is None or isinstance(measure, Number)
+    return () if kind is Cloud or measure is None or isinstance(measure, Number) else None
 
 
-def _depth(item: Any, kind: Any) -> int:
-    """How deep numbers lie in nested sequences of this kind; below 0 if something else is there."""
-    depth = 0
-    while type(item) is kind and item:
-        item, depth = next(iter(item)), depth + 1
-    return depth if isinstance(item, int | float | np.number) else -1
+def _nested_shape(item: Any, kind: Any) -> tuple[int, ...] | None:
+    """Of numbers in nested sequences of this kind, by their first entries."""
+    shape = []
+    while type(item) is kind:
+        shape.append(len(item))
+        item = next(iter(item), 0)
+    return tuple(shape) if isinstance(item, int | float | np.number) else None

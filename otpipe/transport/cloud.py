@@ -1,5 +1,7 @@
 """`otpipe.Cloud`: a measure given by its points."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -11,18 +13,22 @@ class Cloud:
     """Points in space, each with a mass. It is taken wherever a measure is.
 
     Args:
-        points: `(k, d)`, a row for each point, or `(k,)` for samples on a line.
-        weights: `(k,)`. By default each point weighs 1.
+        points: `(k, d)`, a row for each point, or `(k,)` for samples on a line. The headings of a
+            DataFrame are kept as `columns`, and two clouds are matched by them.
+        weights: `(k,)`. By default each point weighs 1. A Series is matched by its index.
 
     Example:
         >>> Cloud([0.5, 2.0, 7.0]).points.shape
         (3, 1)
     """
 
-    __slots__ = ("points", "weights")
+    __slots__ = ("columns", "points", "weights")
 
     def __init__(self, points: ArrayLike, weights: ArrayLike | None = None) -> None:
         self.points: Floats = _checked_points(points)
+        self.columns: tuple[str, ...] = ()
+        if type(points) is not np.ndarray:
+            self.columns, weights = headings_of(points), in_order_of(points, weights)
         count = len(self.points)
         self.weights: Floats = (
             np.ones(count) if weights is None else as_floats(weights, "A cloud's weights")
@@ -51,12 +57,37 @@ class Cloud:
             raise InputError(f"origin must be one number, or one for each of {weights.ndim} axes.")
         return cls(Grid(weights.shape, spacing=spacing).places[0] + start, weights.ravel())
 
+    def __setstate__(self, state: tuple[Any, dict[str, Any]]) -> None:
+        self.columns = ()  # The pickles of earlier releases have none.
+        for name, value in ((state[0] or {}) | state[1]).items():
+            setattr(self, name, value)
+
     def __repr__(self) -> str:
         count, dimension = self.points.shape
         return f"<Cloud of {count:,} points in {dimension}-D>"
 
 
+def headings_of(points: Any) -> tuple[str, ...]:
+    """Of a table of pandas, Polars or Arrow, or a DataArray. Mere numbers name nothing."""
+    found = getattr(points, "column_names", getattr(points, "columns", ()))
+    if len(getattr(points, "dims", ())) == 2:
+        found = points.indexes.get(points.dims[1], ())
+    return tuple(found) if all(isinstance(heading, str) for heading in found) else ()
+
+
+def in_order_of(points: Any, weights: Any) -> Any:
+    """The weights, by their index if both are pandas' and have the same rows."""
+    if not (hasattr(weights, "iloc") and hasattr(points, "iloc")):
+        return weights
+    is_reordered = weights.index.is_unique and set(weights.index) == set(points.index)
+    return weights.reindex(points.index) if is_reordered else weights
+
+
 def _checked_points(values: ArrayLike) -> Floats:
+    if getattr(getattr(values, "dtype", None), "kind", None) == "M":
+        raise InputError(
+            "A cloud's points are dates. Give real numbers, such as days since the first."
+        )
     points = as_floats(values, "A cloud's points")
     if points.ndim == 1:
         points = points[:, None]

@@ -51,3 +51,19 @@ def test_misuse_is_refused():
         DistanceTransformer().fit_transform(pd.DataFrame({"x": [1, 2], "y": [3, 4]}))
     with pytest.raises(InputError, match="Leave out skip_invalid"):
         DistanceTransformer(options={"skip_invalid": True}).fit_transform(SPIKES)
+
+
+def test_new_samples_are_put_in_the_order_of_the_fitted_bins():
+    frame = pd.DataFrame(np.eye(3), columns=["p", "q", "r"])
+    assert_allclose(
+        DistanceTransformer().fit(frame).transform(frame[["q", "p", "r"]])[0], [0, 1, 2]
+    )
+
+
+def test_a_bad_sample_is_not_told_to_be_skipped():
+    samples = [[1, 0], [np.nan, 1]]
+    with pytest.raises(InputError, match=r"options=\{") as refusal:
+        DistanceTransformer().fit_transform(samples)
+    assert "skip" not in str(refusal.value)
+    transformer = DistanceTransformer(options={"missing_as_zero": True})
+    assert_allclose(transformer.fit_transform(np.array(samples)), [[0, 1], [1, 0]])

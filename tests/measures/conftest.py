@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from otpipe.measures.checking import check_input, reread
-from otpipe.measures.converting import Converter
 from otpipe.measures.ingest import ingest
 from otpipe.measures.options import ReadOptions
+from otpipe.measures.reconciling import Reconciler
 from otpipe.measures.sources import open_source
 
 
@@ -46,19 +46,19 @@ def images():
 def read():
     """As `stored`, but without the time that a store takes."""
 
-    def measures(source, **options):
-        options = ReadOptions(**options)
-        opened, converter = open_source(source, options), Converter(options)
-        found = check_input(opened, converter, None, lambda *_: None)
-        valid = list(reread(opened, converter, found.valid, found.form))
+    def measures(source, cost="", **options):
+        opened = open_source(source, ReadOptions(**options))
+        reconciler = Reconciler(opened.options, cost)
+        found = check_input(opened, reconciler)
+        valid = list(reread(opened, reconciler, found.valid, found.form))
         return SimpleNamespace(
             names=[record.name for record in found.valid],
             labels=[record.label for record in found.valid],
             weights=[measure.weights.tolist() for measure in valid],
             points=[m.points.tolist() for m in valid] if found.form.shape is None else None,
-            reading=converter.reading,
-            warnings="\n".join(converter.doubts),
-            placement=converter.placement(found.form),
+            reading=reconciler.reading,
+            warnings="\n".join(reconciler.doubts),
+            placement=reconciler.placement(found.form),
         )
 
     return measures

@@ -10,10 +10,10 @@ from PIL import Image
 
 from otpipe import Cloud, InputError, RunError, TryAgain
 from otpipe.measures.ingest import ingest, open_or_ingest
+from otpipe.measures.matrices import read_cost_matrix
 from otpipe.measures.options import ReadOptions
 from otpipe.measures.store import MeasureStore, writing
 from otpipe.measures.store.masses import mass_range, scaling_note
-from otpipe.measures.tables.costs import read_cost_matrix
 from otpipe.storage.location import Location
 
 
@@ -178,9 +178,10 @@ def test_a_second_collection_is_put_in_the_order_of_the_first(out, tmp_path):
     second = open_or_ingest(turned.location, tmp_path / "copy", like=first)
     assert contents(second)[0] == [[1, 2, 3]]
     cost = pd.DataFrame([[np.inf, 1, 2], [3, 4, 5], [6, 7, 8]], list("rqp"), list("rqp"))
-    assert read_cost_matrix(cost, first, turned)[:, 0].tolist() == [6, 3, np.inf]
+    bins = [store.labelling.axes[0].labels for store in (first, turned)]
+    assert read_cost_matrix(cost).costs([3, 3], bins)[:, 0].tolist() == [6, 3, np.inf]
     with pytest.raises(InputError, match="-inf in row 0"):
-        read_cost_matrix(-cost, first, turned)
+        read_cost_matrix(-cost)
 
 
 def test_grids_that_lie_apart_are_not_compared_as_if_they_did_not(out, tmp_path):

@@ -9,7 +9,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from otpipe import InputError
-from otpipe.measures.arrays import limits
+from otpipe.measures import limits
 
 ENDS = [[1, 0, 0], [0, 0, 1]]
 
@@ -290,7 +290,7 @@ def test_a_table_past_the_limit_is_not_read_to_its_end(csv, folder, read, monkey
     st.lists(st.tuples(st.sampled_from("abc"), st.integers(-9, 9), st.floats(0.1, 9)), min_size=2)
 )
 def test_clouds_are_those_of_groupby_in_any_order_of_rows(folder, read, monkeypatch, rows):
-    monkeypatch.setattr("otpipe.measures.tables.body.CELLS_PER_BLOCK", 7)
+    monkeypatch.setattr("otpipe.measures.tables.body.FIELDS_PER_BLOCK", 7)
     frame = pd.DataFrame(rows, columns=["name", "x", "weight"])
     frame.to_csv(folder / "a.csv")
     groups = frame.groupby("name", sort=False)

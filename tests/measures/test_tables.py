@@ -8,17 +8,17 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from otpipe import InputError
-from otpipe.measures.tables import matrices
-from otpipe.measures.tables.labels import read_labels
-from otpipe.measures.tables.pair_lists import read_pairs
-from otpipe.measures.tables.text import read_text
+from otpipe.jobs.pairwise.pair_lists import read_pairs
+from otpipe.measures import matrices
+from otpipe.measures.labels import read_labels
+from otpipe.measures.text import read_text
 
 NAMES = ["né.png", "図.png", "c.png"]
 MATRIX = [[0, 1.5, 2], [1.5, 0, 1.25], [2, 1.25, 0]]
 
 
 def read_matrix(source, rows=None):
-    return matrices.read_matrix(source, rows).values
+    return matrices.read_cost_matrix(source).costs([rows or 3] * 2, [None, None])
 
 
 def decimal_commas(text):
@@ -114,12 +114,11 @@ def test_files_from_savetxt(tmp_path, store):
         ("0\t1,500\n1,500\t0\n", "line 1: '1,500' can be read in more than one way"),
         ("0;1.500\n0,5;0\n", "line 1: '1.500' can be read in more than one way"),
         ('0,"1,234.5"\n1,0\n', "no thousands separator"),
-        ("0,1,2\n1,0\n2,1,0\n", "line 2: it has 2 cells"),
-        ("0,1,2\n1,,1\n2,1,0\n", "line 2: a cell is empty"),
+        ("0,1,2\n1,0\n2,1,0\n", "line 2: it has 2 fields"),
+        ("0,1,2\n1,,1\n2,1,0\n", "line 2: a field is empty"),
         ("0,1,2\n1,far,1\n2,1,0\n", "line 2: 'far' is not a number"),
-        (",5,7\n1,0,1\n4,1,0\n", "line 1: a cell is empty"),
-        ("0,1\nNaN,0\n", "line 2: a cell holds 'NaN'"),
-        (",a,b\na,0,1\nb,1,0\nTotal,5,1\n", "line 4: 'Total' looks like a row of totals"),
+        (",5,7\n1,0,1\n4,1,0\n", "line 1: a field is empty"),
+        ("0,1\nNaN,0\n", "line 2: a field holds 'NaN'"),
         ("", "is empty"),
         ("a,b\n", "no rows of numbers"),
     ],

@@ -59,7 +59,7 @@ def test_value_counts_agree_with_scipy():
     ("a", "b", "cost", "refusal"),
     [
         (tally("ppq"), tally("qqp"), "sqeuclidean", "by their frequency"),
-        (tally("ppq"), tally("qqp"), 1 - np.eye(2), "Label them"),
+        (tally("ppq"), tally("qqp"), 1 - np.eye(2), "a DataFrame whose index and columns"),
         (pd.Series(U), pd.Series(U, [1, 2, 3]), "sqeuclidean", "^b has the bins 1, 2, 3"),
         (GRID, GRID.T, 1 - np.eye(6), "different orders"),
         (np.ma.masked_less(U, 2), U, "sqeuclidean", "^a holds NaN or masked"),

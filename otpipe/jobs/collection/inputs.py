@@ -2,6 +2,7 @@
 
 import itertools
 import logging
+import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -18,11 +19,14 @@ from otpipe.jobs.collection.matching import Hashes
 from otpipe.jobs.collection.on_workers import COST_MATRIX
 from otpipe.measures.geometry import PairGeometry
 from otpipe.measures.ingest import CollectionChanged, open_or_ingest
+from otpipe.measures.labelling import bin_labels
+from otpipe.measures.matrices import NamedMatrix, read_cost_matrix
+from otpipe.measures.options import ReadOptions, format_shape
+from otpipe.measures.sources import open_source
 from otpipe.measures.store import MeasureStore
 from otpipe.measures.store.masses import scaling_note
-from otpipe.measures.tables.costs import read_cost_matrix
 from otpipe.results.compatibility import UPDATE_CURE
-from otpipe.results.contents import Coordinate
+from otpipe.results.contents import GEOMETRY, Coordinate
 from otpipe.results.store import ResultStore, root_attributes
 from otpipe.storage.location import Location
 from otpipe.transport.problem import Size
@@ -51,17 +55,29 @@ class Inputs:
         """Ingest the collections into `group`, which lies in the result store."""
         out = group.parent
         refuse_inside(out, job.source, job.against, job.cost if job.cost_name == "matrix" else None)
-        sources = _ingested(job, group, watcher)
-        targets = sources if job.against is None else _ingested(job, group, watcher, sources)
-        matrix = _cost_matrix(job, sources, targets)
-        cost: Any = job.ground or matrix
-        geometry = PairGeometry(sources, targets, cost)
+        given = read_cost_matrix(job.cost) if job.cost_name == "matrix" else None
+        reading = (
+            job.reading if given is None else replace(job.reading, placed_bins=given.all_labels)
+        )
+        try:
+            sources = _ingested(job, reading, group, watcher)
+            targets = (
+                sources if job.against is None else _ingested(job, reading, group, watcher, sources)
+            )
+            matrix = None if given is None else _cost_matrix(given, sources, targets)
+            cost: Any = job.ground or matrix
+            geometry = PairGeometry(sources, targets, cost)
+        except InputError:
+            _refuse_a_lone_measure(job)
+            raise
         check_fits(geometry.largest(job.settings))
         for store in dict.fromkeys([sources, targets]):
             check_points(store, geometry.cost)
         function = function_record(geometry, sources, targets, _recorded(group).get(_FUNCTION))
         if job.settings.mass_penalty is None and (note := scaling_note(sources, targets)):
-            logger.warning("%s", note)
+            # For one pair it is no warning, as it is none in `solve`.
+            is_one_pair = sum(map(len, {sources, targets})) <= 2
+            logger.log(logging.INFO if is_one_pair else logging.WARNING, "%s", note)
         return cls(job, out, sources, targets, matrix, geometry, function)
 
     @property
@@ -129,10 +145,9 @@ class Inputs:
         return self.hashes.positions_in(old, role)
 
     def constants(self) -> dict[str, np.ndarray]:
-        forms = np.array([self.sources.fingerprint(0), self.targets.fingerprint(0)])
         matrix = {} if self.matrix is None else {COST_MATRIX: self.matrix.ravel()}
         function = {_FUNCTION: np.array([self.function["digest"]])} if self.function else {}
-        return {"shape_or_spacing": forms, **matrix, **function}
+        return {GEOMETRY: self.hashes.geometry, **matrix, **function}
 
     def attributes(self) -> dict[str, Any]:
         job, stores = self.job, self.stores
@@ -148,10 +163,14 @@ class Inputs:
 
 
 def _ingested(
-    job: Comparison, group: Location, watcher: Watcher, sources: MeasureStore | None = None
+    job: Comparison,
+    reading: ReadOptions,
+    group: Location,
+    watcher: Watcher,
+    sources: MeasureStore | None = None,
 ) -> MeasureStore:
     """The sources or, given those, the targets."""
-    role, given, reading = "source", job.source, job.reading
+    role, given = "source", job.source
     if sources is not None:
         role, given, reading = "target", job.against, replace(reading, labels=job.against_labels)
     place = _place(group, role)
@@ -162,6 +181,7 @@ def _ingested(
             reading,
             progress=watcher.progress,
             allow_empty=job.settings.mass_penalty is not None,
+            cost=job.cost_name,
             like=None if job.cost_name == "matrix" else sources,
             elsewhere=_vacant_place(group, role, place) if job.update else None,
         )
@@ -201,12 +221,49 @@ def _vacant_place(group: Location, role: str, in_use: Location) -> Location:
     return group / next(name for name in names if name not in taken)
 
 
-def _cost_matrix(
-    job: Comparison, sources: MeasureStore, targets: MeasureStore
-) -> np.ndarray | None:
-    if job.cost_name != "matrix":
-        return None
-    return read_cost_matrix(job.cost, sources, targets)
+def _cost_matrix(given: NamedMatrix, sources: MeasureStore, targets: MeasureStore) -> np.ndarray:
+    sizes = [math.prod(store.shape or [0]) for store in (sources, targets)]
+    first, second = sources.labelling, targets.labelling
+    labels = [bin_labels(first.axes, sizes[0]), bin_labels(second.axes, sizes[1])]
+    matrix = given.costs(sizes, labels, one_side=sources is targets)
+    if first.is_permuted(second) and not given.names(1, labels[1]):
+        logger.warning(
+            "The two collections list their bins in different orders. The cost matrix does not "
+            "name them, so its rows are taken in the order of the first, and its columns in that "
+            "of the second."
+        )
+    return matrix
+
+
+def _refuse_a_lone_measure(job: Comparison) -> None:
+    """One image in place of a collection is read as its rows, and so fails in misleading ways."""
+    if job.against is None or job.cost_name == "matrix":
+        return
+    try:
+        first, second = (
+            next(open_source(each, job.reading).candidates()).load()
+            for each in (job.source, job.against)
+        )
+    except Exception:  # The error that brought us here tells of it.
+        return
+    if (
+        first.points is not None
+        or second.points is not None
+        or job.reading.shape
+        or job.reading.coordinates is not None
+    ):
+        return
+    shapes = [raw.values.shape[: raw.values.ndim - raw.colour] for raw in (first, second)]
+    if len(shapes[0]) != len(shapes[1]):
+        side = len(shapes[0]) > len(shapes[1])
+        few, many = shapes[::-1] if side else shapes
+        cure = "If it is one measure x, give [x], or put its file in a folder"
+        if few == (math.prod(many),):
+            cure = f"If its rows are flattened grids, give --shape {format_shape(many)}"
+        raise InputError(
+            f"The {('first', 'second')[side]} collection is read as measures of the shape {few}, "
+            f"and the other's have the shape {many}. {cure}."
+        ) from None
 
 
 def _is_like_a_distance(matrix: np.ndarray) -> bool:

@@ -7,7 +7,8 @@ import numpy as np
 
 from otpipe.errors import OtpipeError, RunError
 from otpipe.measures.store import MeasureStore
-from otpipe.results.contents import DIGESTS, FINGERPRINTS
+from otpipe.results.compatibility import has_constant
+from otpipe.results.contents import DIGESTS, FINGERPRINTS, GEOMETRY
 from otpipe.results.store import ResultStore
 
 # Odd, so that multiplying by it loses no bit: it keeps (a, b) apart from (b, a).
@@ -16,11 +17,15 @@ _MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 @dataclass(frozen=True)
 class Hashes:
-    """Two hashes of each entry, by dimension: of its name and values, and of its values alone."""
+    """Two hashes of each entry, by dimension: of its name and values, and of its values alone.
+
+    `geometry` has one for each role, of where the bins lie.
+    """
 
     fingerprints: dict[str, np.ndarray]
     digests: dict[str, np.ndarray]
     symmetric: bool
+    geometry: np.ndarray
 
     @classmethod
     def of(
@@ -29,15 +34,16 @@ class Hashes:
         """The measures of each role, or else the `listed` pairs of their positions."""
         prints = {role: store.fingerprints(role) for role, store in stores.items()}
         digests = {role: _as_numbers(store.digests) for role, store in stores.items()}
+        geometry = np.array([stores[role].fingerprint(0) for role in ("source", "target")])
         if listed is None:
-            return cls(prints, digests, symmetric)
+            return cls(prints, digests, symmetric, geometry)
         rows, columns = listed.T
         a, b = digests["source"][rows], digests["target"][columns]
         if symmetric:
             # A measure is not solved against itself, as it is against a copy.
             a, b = np.minimum(a, b), np.maximum(a, b) + (rows == columns)
         pair_prints = prints["source"][rows] ^ prints["target"][columns]
-        return cls({"pair": pair_prints}, {"pair": a * _MIXER + b}, symmetric)
+        return cls({"pair": pair_prints}, {"pair": a * _MIXER + b}, symmetric, geometry)
 
     def positions_in(self, old: ResultStore, dim: str) -> np.ndarray:
         """For each entry, the position in `old` of one with the same values, or -1.
@@ -45,6 +51,8 @@ class Hashes:
         That is its namesake if possible, and otherwise one that no other entry has taken.
         """
         path, prints = f"{FINGERPRINTS}/{dim}", self.fingerprints[dim]
+        if not has_constant(old, GEOMETRY, self.geometry):  # The same values lie elsewhere now.
+            return np.full(len(prints), -1)
         if old.begins(path, prints):
             places = np.arange(len(prints))
             return np.where(places < old.attrs["vectors"][path]["length"], places, -1)

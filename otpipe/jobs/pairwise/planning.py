@@ -14,9 +14,9 @@ from otpipe.jobs.collection.comparison import Comparison
 from otpipe.jobs.collection.inputs import ROLES, Inputs
 from otpipe.jobs.collection.matching import Hashes
 from otpipe.jobs.collection.tiling import Workload
+from otpipe.jobs.pairwise.pair_lists import read_pairs
 from otpipe.jobs.pairwise.updating import carry_pairs
 from otpipe.jobs.pairwise.work import PairWork
-from otpipe.measures.tables.pair_lists import read_pairs
 from otpipe.results.contents import Contents, Coordinate
 from otpipe.results.layout import Layout
 from otpipe.storage.location import Location

@@ -10,13 +10,15 @@ from typing import Any
 import numpy as np
 
 from otpipe.errors import InputError
-from otpipe.measures.arrays.containers import texts_of
 from otpipe.measures.arrays.histograms import histogram
-from otpipe.measures.arrays.stacks import check_array_size, interpret, stack_candidates
+from otpipe.measures.arrays.stacks import one_array, stack_candidates
+from otpipe.measures.containers import texts_of
+from otpipe.measures.limits import check_cloud_size
 from otpipe.measures.measure import Axis, Candidate, Raw
 from otpipe.measures.options import ReadOptions
 
 _ANNOTATIONS = ("names", "labels")
+_OTHER_WEIGHTS = ("weight", "w", "mass", "masses", "counts", "intensity", "values")
 _EDGES = ("edges", "bin_edges")
 
 
@@ -62,7 +64,7 @@ class Archive(ABC):
 
     def measure(self, options: ReadOptions) -> Raw:
         """The file as one measure."""
-        if len(groups := self._groups()) == 1:
+        if len(groups := self._groups()) == 1 and options.key in (None, groups[0]):
             return self._group(groups[0])
         keys = self._chosen(options.key)
         if len(keys) > 1:
@@ -92,8 +94,8 @@ class Archive(ABC):
             yield from stack_candidates(stack, where, options, names, labels, self.axes(key))
 
     def _measure(self, key: str, options: ReadOptions) -> Raw:
-        check_array_size(self.shape(key), options, self.axes(key))
-        return interpret(self.load(key), options, self.axes(key))
+        with self.stack(key) as array:
+            return one_array(array, options, self.axes(key))
 
     def _groups(self) -> list[str]:
         """The keys of the points of clouds, and of the counts of histograms with edges."""
@@ -102,16 +104,24 @@ class Archive(ABC):
         return [key for key in self.keys if _leaf(key) == "points"] or counts
 
     def _group(self, key: str) -> Raw:
+        check_cloud_size(count := self.shape(key)[0])
         if edges := self._beside(key, *_EDGES):
             return histogram(self.load(key), [self.load(edges)])
-        weights = self._beside(key, "weights")
-        return Raw.cloud(self.load(key), self.load(weights) if weights else None)
+        if weights := self._beside(key, "weights"):
+            return Raw.cloud(self.load(key), self.load(weights))
+        raw = Raw.cloud(self.load(key))
+        if (other := self._beside(key, *_OTHER_WEIGHTS)) and self.shape(other) == (count,):
+            return raw.doubting(
+                f"has equal weights (if {_leaf(other)!r} holds them, call it 'weights')"
+            )
+        return raw
 
     def _group_candidates(self, key: str, name: str) -> Iterator[Candidate]:
         group, edges = key.rpartition("/")[0], self._beside(key, *_EDGES)
         if len(self.shape(key)) <= (1 if edges else 2):
             yield Candidate(group or name, partial(self._group, key))
             return
+        check_cloud_size(self.shape(key)[1])
         names, labels = (self._texts(self._beside(key, each)) for each in _ANNOTATIONS)
         other = edges or self._beside(key, "weights")
         paired = self.load(other) if other else None

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from otpipe.measures.arrays.containers import as_array
+from otpipe.measures.containers import as_array
 from otpipe.measures.measure import InvalidMeasure, Raw
 
 

@@ -3,7 +3,7 @@
 from itertools import product
 from typing import NamedTuple
 
-from otpipe.measures.arrays.limits import check_channel
+from otpipe.measures.limits import check_channel
 from otpipe.measures.measure import InvalidCollection
 from otpipe.measures.options import ReadOptions
 

@@ -1,20 +1,22 @@
 """xarray's arrays, in memory or from a NetCDF file."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
+import numpy as np
+
 from otpipe.errors import InputError
-from otpipe.measures.arrays.containers import as_array, axes_of, texts_of
-from otpipe.measures.arrays.packing import unpacked
-from otpipe.measures.arrays.stacks import (
-    check_array_size,
-    interpret,
-    measure_axis,
-    stack_candidates,
-)
+from otpipe.measures.arrays.packing import unpacked, unpacked_variable
+from otpipe.measures.arrays.stacks import measure_axis, one_array, stack_candidates
+from otpipe.measures.axes import ON_THE_GLOBE, axes_of, role_of
+from otpipe.measures.containers import texts_of
+from otpipe.measures.headings import LABEL_HEADINGS
 from otpipe.measures.measure import Candidate, Raw
 from otpipe.measures.options import ReadOptions
-from otpipe.measures.tables.headings import LABEL_HEADINGS
+
+_NETCDF_SUFFIXES = (".nc", ".nc4", ".cdf")
 
 
 def choose_array(keys: list[str], where: str, options: ReadOptions) -> str:
@@ -34,7 +36,13 @@ def array_of(dataset: Any, where: str, options: ReadOptions) -> Any:
     least = min(2, max(arrays.values(), default=0))
     keys = [key for key, ndim in arrays.items() if ndim >= least or key == options.key]
     key = choose_array(keys, where, options)
-    notes = [name for name in arrays if name in {"name", *LABEL_HEADINGS} and name != key]
+    describing = {"name", *LABEL_HEADINGS, dataset[key].attrs.get("grid_mapping")}
+    notes = [
+        name
+        for name in arrays
+        if name != key
+        and (name in describing or role_of(name, dataset[name].attrs) in ON_THE_GLOBE)
+    ]
     return dataset.set_coords(notes)[key]
 
 
@@ -48,15 +56,39 @@ def candidates(array: Any, where: str, options: ReadOptions) -> Iterator[Candida
     }
     names = along.get(dims[0] if dims else "", along.get("name"))
     labels = next((along[key] for key in along if key in LABEL_HEADINGS), None)
-    return stack_candidates(_values(array), where, options, names, labels, axes)
+    found = stack_candidates(_values(array, options), where, options, names, labels, axes)
+    if options.transpose or not dims or (places := _places(array, dims[0])) is None:
+        return found
+    return (replace(each, load=partial(_placed, each.load, places)) for each in found)
 
 
 def measure(array: Any, options: ReadOptions) -> Raw:
-    check_array_size(array.shape, options, axes := axes_of(array))
-    return interpret(as_array(_values(array)[...]), options, axes)
+    return _placed(
+        partial(one_array, _values(array, options), options, axes_of(array)), _places(array)
+    )
 
 
-def _values(array: Any) -> Any:
-    """Attributes that xarray has not applied still count. Its limits are in packed units."""
-    decoded = "scale_factor" in array.encoding or "add_offset" in array.encoding
-    return array.variable if decoded else unpacked(array.variable)
+def _placed(load: Callable[[], Raw], places: np.ndarray | None) -> Raw:
+    raw = load()
+    fits = places is not None and raw.points is None and places.shape[:-1] == raw.values.shape
+    return replace(raw, places=places) if fits else raw
+
+
+def _places(array: Any, counting: Any = None) -> np.ndarray | None:
+    """Where latitude and longitude are no axes, as on a curved grid or for a set of stations."""
+    found = {
+        role_of(str(name), each.attrs): each.variable
+        for name, each in array.coords.items()
+        if name not in array.dims and each.dims and counting not in each.dims
+    }
+    if not found.keys() >= set(ON_THE_GLOBE):
+        return None
+    sizes = {dim: size for dim, size in array.sizes.items() if dim != counting}
+    return np.stack(
+        [np.asarray(unpacked(found[role].set_dims(sizes))[...]) for role in ON_THE_GLOBE], axis=-1
+    )
+
+
+def _values(array: Any, options: ReadOptions) -> Any:
+    is_netcdf = str(array.encoding.get("source")).lower().endswith(_NETCDF_SUFFIXES)
+    return unpacked_variable(array.variable, is_netcdf, options.nodata)

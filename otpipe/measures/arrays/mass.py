@@ -1,25 +1,73 @@
-"""From decoded values to a valid measure: luminance times alpha, inverted and resized."""
+"""From decoded values to valid masses: luminance times alpha, inverted and resized."""
 
 import math
+from dataclasses import replace
+from datetime import date
+from functools import lru_cache
 
 import numpy as np
 
 from otpipe.errors import InputError
-from otpipe.measures.arrays.limits import check_cloud_size, check_size
 from otpipe.measures.arrays.resize import resize
-from otpipe.measures.measure import InvalidMeasure, Measure, Raw
+from otpipe.measures.limits import check_cloud_size, check_size
+from otpipe.measures.measure import InvalidMeasure, Raw
 from otpipe.measures.options import ReadOptions, format_shape
 
+PALETTE_COLOURS = (
+    "has a palette, and its mass is the luminance of the palette's colours (if the stored numbers "
+    "are the data, give --palette-index)"
+)
 _FOR_GRIDS = ("shape", "resize", "spacing", "invert", "coordinates", "channel")
+# An image this many times as long as its two or three rows or columns is hardly one.
+_LEAST_POINTS_A_COLUMN = 4
+_SMALLEST_PHOTO_SIDE = 8
+_NOT_NUMBERS = {"M": "dates", "m": "durations", "U": "text", "S": "text", "T": "text"}
 
 
-def to_measure(raw: Raw, options: ReadOptions, *, allow_empty: bool = False) -> Measure:
-    """Raises `InvalidMeasure` if the values cannot be one."""
-    measure = _grid(raw, options) if raw.points is None else _cloud(raw, raw.points, options)
-    if not allow_empty and not measure.weights.any():
-        state = "all zero" if measure.weights.size else "empty"
-        raise InvalidMeasure(f"is {state} (remove it: only with --mass-penalty may it lack mass)")
-    return measure
+def weighed(raw: Raw, options: ReadOptions) -> Raw:
+    """With checked float64 masses for its values. Raises `InvalidMeasure` if there are none."""
+    if raw.points is not None:
+        return _cloud(raw, raw.points, options)
+    values, void = raw.values, raw.void
+    if values.size == 0:
+        raise InvalidMeasure("is empty (remove it)")
+    _check_numbers(values, "values")
+    if options.palette_index and raw.colour and values.shape[-1] > 2:
+        raise InvalidMeasure("has colours but no palette of its own (leave out --palette-index)")
+    if void is None and options.nodata is not None:
+        void = marked(values, options.nodata, raw.colour)
+    if void is not None:
+        values = np.where(void[..., None] if raw.colour else void, values.dtype.type(0), values)
+    _check_values(values, options, options.layout is None and might_be_points(values.shape))
+    mass = _mass(values if raw.colour else values[..., None], raw.white, options.invert)
+    if options.missing_as_zero:
+        mass = np.nan_to_num(mass, copy=False)
+    return replace(raw, values=mass if void is None else np.where(void, 0, mass), colour=False)
+
+
+def marked(stored: np.ndarray, mark: float, colour: bool = False) -> np.ndarray:
+    """The bins that hold this value: in a colour image, in every channel but alpha."""
+    found = np.isnan(stored) if math.isnan(mark) else stored == mark
+    return found[..., : 3 if stored.shape[-1] > 2 else 1].all(axis=-1) if colour else found
+
+
+def sized(mass: np.ndarray, options: ReadOptions) -> np.ndarray:
+    """A grid's masses, folded and resized."""
+    mass = _reshaped(mass, options.shape)
+    if not 1 <= mass.ndim <= 3:
+        raise InvalidMeasure(f"has {mass.ndim} axes (a grid has 1, 2 or 3)")
+    check_size(mass.shape, options)
+    if options.resize and len(options.resize) != mass.ndim:
+        raise InvalidMeasure(
+            f"has {mass.ndim} axes but --resize gives {len(options.resize)} "
+            "(give one size for each axis, such as 64x64)"
+        )
+    return canonical(resize(mass, options.resize) if options.resize else mass)
+
+
+def canonical(values: np.ndarray) -> np.ndarray:
+    """A float64 copy in C order. Adding 0 turns -0.0 into 0.0, which would hash differently."""
+    return np.add(values, 0.0, dtype=np.float64, order="C")
 
 
 def might_be_points(shape: tuple[int, ...]) -> bool:
@@ -27,31 +75,45 @@ def might_be_points(shape: tuple[int, ...]) -> bool:
     return len(shape) == 1 or (len(shape) == 2 and shape[1] <= 3 < shape[0])
 
 
-def _grid(raw: Raw, options: ReadOptions) -> Measure:
-    if raw.values.size == 0:
-        raise InvalidMeasure("is empty (remove it)")
-    doubtful = options.layout is None and might_be_points(raw.values.shape)
-    _check_values(raw.values, options, doubtful)
-    mass = _mass(raw, options.invert)
-    if options.missing_as_zero:
-        mass[np.isnan(mass)] = 0
-    mass = _reshaped(mass, options.shape)
-    if not 1 <= mass.ndim <= 3:
-        raise InvalidMeasure(f"has {mass.ndim} axes (a grid has 1, 2 or 3)")
-    check_size(mass.shape, options)
-    if options.resize:
-        if len(options.resize) != mass.ndim:
-            raise InvalidMeasure(
-                f"has {mass.ndim} axes but --resize gives {len(options.resize)} "
-                "(give one size for each axis, such as 64x64)"
-            )
-        mass = resize(mass, options.resize)
-    return Measure(_canonical(mass))
+def might_be_colour(shape: tuple[int, ...]) -> bool:
+    channels_first = shape[0] in (3, 4) and min(shape[1:]) >= _SMALLEST_PHOTO_SIDE
+    return shape[2] in (3, 4) or channels_first
+
+
+@lru_cache(maxsize=16)
+def doubt_about(shape: tuple[int, ...]) -> str | None:
+    """The warning for a bare array of this shape, if it is unlikely to be a grid."""
+    if len(shape) == 3 and might_be_colour(shape) and max(shape) > 4:
+        return (
+            "is read as a volume, but could be a colour image (say which with --layout colour or "
+            "--layout volumes)"
+        )
+    if (
+        len(shape) != 2
+        or min(shape) not in (2, 3)
+        or max(shape) < _LEAST_POINTS_A_COLUMN * min(shape)
+    ):
+        return None
+    if shape[0] > shape[1]:
+        return (
+            f"is read as an image {shape[1]} pixels wide (if each row is a point, give --layout "
+            "points; if not, --layout grids)"
+        )
+    return (
+        f"is read as an image {shape[0]} pixels high (if each column is a point, transpose it and "
+        "give --layout points; if not, --layout grids)"
+    )
+
+
+def _check_numbers(values: np.ndarray, what: str) -> None:
+    if (kind := values.dtype.kind) not in "biuf":
+        has_dates = kind == "O" and any(isinstance(each, date) for each in values.flat[:1])
+        found = _NOT_NUMBERS.get("M" if has_dates else kind, values.dtype.name)
+        example = ", such as days since the first" * (found == "dates")
+        raise InvalidMeasure(f"holds {found} as its {what} (give real numbers{example})")
 
 
 def _check_values(values: np.ndarray, options: ReadOptions, doubtful: bool = False) -> None:
-    if values.dtype.kind not in "biuf":
-        raise InvalidMeasure(f"holds {values.dtype.name} values (give real numbers)")
     if values.dtype.kind == "f" and not np.isfinite(values).all():
         if np.isinf(values).any():
             raise InvalidMeasure("holds infinity (replace such values)")
@@ -62,15 +124,14 @@ def _check_values(values: np.ndarray, options: ReadOptions, doubtful: bool = Fal
         raise InvalidMeasure(f"has negative values (clip or shift masses to 0 or more{other})")
 
 
-def _mass(raw: Raw, invert: bool) -> np.ndarray:
-    channels = raw.values if raw.colour else raw.values[..., None]
+def _mass(channels: np.ndarray, white: float | None, invert: bool) -> np.ndarray:
     has_alpha = channels.shape[-1] in (2, 4)
     mass = _luminance(channels)
     if invert:
-        mass = (raw.white or _white(channels.dtype, mass)) - mass
+        mass = (white or _white(channels.dtype, mass)) - mass
     if has_alpha:
         alpha = channels[..., -1]
-        mass *= alpha / np.float64(raw.white or _white(alpha.dtype, alpha))
+        mass *= alpha / np.float64(white or _white(alpha.dtype, alpha))
     return mass
 
 
@@ -100,27 +161,28 @@ def _reshaped(mass: np.ndarray, shape: tuple[int, ...] | None) -> np.ndarray:
     return mass.reshape(shape)
 
 
-def _canonical(values: np.ndarray) -> np.ndarray:
-    """A float64 copy in C order. Adding 0 turns -0.0 into 0.0, which would hash differently."""
-    return np.add(values, 0.0, dtype=np.float64, order="C")
-
-
-def _cloud(raw: Raw, points: np.ndarray, options: ReadOptions) -> Measure:
-    if not options.as_clouds:
-        for name in set(_FOR_GRIDS) & set(options.given()):
+def _cloud(raw: Raw, points: np.ndarray, options: ReadOptions) -> Raw:
+    for name in () if options.as_clouds else _FOR_GRIDS:
+        if getattr(options, name) is not getattr(ReadOptions, name):
             raise InputError(f"--{name} does not apply to point clouds. Leave it out.")
-    weights = raw.values
-    _check_values(weights, options)
-    points = points[:, None] if points.ndim == 1 else points
+    weights, points = raw.values, points[:, None] if points.ndim == 1 else points
+    _check_numbers(weights, "weights")
+    _check_numbers(points, "coordinates")
     if points.ndim != 2 or points.shape[1] == 0 or weights.shape != points.shape[:1]:
         raise InvalidMeasure(
             f"has points of shape {points.shape} and weights of shape {weights.shape} "
             "(give one row of coordinates for each weight)"
         )
-    if points.dtype.kind not in "biuf" or not np.isfinite(points).all():
+    check_cloud_size(len(weights))
+    if options.nodata is not None:
+        kept = ~marked(points, options.nodata).any(axis=1)
+        if (weights != 1).any():  # Weights that were not given are all 1.
+            kept &= ~marked(weights, options.nodata)
+        weights, points = weights[kept], points[kept]
+    _check_values(weights, options)
+    if not np.isfinite(points).all():
         padded = "; --layout samples passes over missing samples" * (points.shape[1] == 1)
         raise InvalidMeasure(
             f"has coordinates that are not finite numbers (remove those points{padded})"
         )
-    check_cloud_size(len(weights))
-    return Measure(np.nan_to_num(_canonical(weights), copy=False), _canonical(points))
+    return replace(raw, values=np.nan_to_num(canonical(weights), copy=False), points=points)

@@ -5,13 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from otpipe.measures.labelling import same_positions
-from otpipe.measures.measure import Axis, InvalidMeasure, Measure
-from otpipe.measures.names import compass, listed
+from otpipe.measures.axes import ON_THE_GLOBE, same_positions
+from otpipe.measures.measure import Axis, InvalidMeasure
+from otpipe.measures.names import listed
 from otpipe.measures.options import format_shape
 
 # Steps that differ by less than this share are not worth a warning.
 _NEARLY_EQUAL = 0.01
+ONE_UNIT_APART = "its bins are taken as one unit apart"
 
 
 def placed_axes(axes: Sequence[Axis], old: tuple[int, ...], new: tuple[int, ...]) -> list[Axis]:
@@ -32,7 +33,7 @@ def placed_axes(axes: Sequence[Axis], old: tuple[int, ...], new: tuple[int, ...]
         if (step := even_step(positions)) is None:
             raise InvalidMeasure("has unevenly spaced bins (leave out --resize)")
         centres = (np.arange(after) + 0.5) * before / after - 0.5
-        placed.append(Axis(axis.name, None, positions[0] + step * centres))
+        placed.append(replace(axis, labels=None, positions=positions[0] + step * centres))
     return placed
 
 
@@ -40,7 +41,11 @@ def even_step(positions: np.ndarray) -> float | None:
     """The distance from each bin to the next, with its sign, if it is always the same."""
     if len(positions) == 1:
         return 1.0
-    step = float(f"{(positions[-1] - positions[0]) / (len(positions) - 1):.15g}")
+    mean = (positions[-1] - positions[0]) / (len(positions) - 1)
+    # The shortest decimal within the subtraction's round-off, which grows with the origin.
+    error = 4 * np.spacing(np.abs(positions).max()) / (len(positions) - 1)
+    decimals = [float(f"{mean:.{digits}g}") for digits in (6, 9, 12, 15)]
+    step = next((each for each in decimals if abs(each - mean) <= error), decimals[-1])
     even = positions[0] + step * np.arange(len(positions))
     return step if step and same_positions(even, positions) else None
 
@@ -48,10 +53,13 @@ def even_step(positions: np.ndarray) -> float | None:
 def spacing_of(axes: Sequence[Axis]) -> list[float] | None:
     """The spacing of the regular grid that may stand for these axes, which all have positions.
 
-    A grid has no origin. That is worth its speed, but not on a line, which is quick anyway, nor
-    on the globe, where the origin matters.
+    A regular grid is solved quickly, but as if it began at 0 and were not rotated. So None is
+    returned on the globe, for sheared axes, and for a line with an origin, which is quick anyway.
     """
-    if any(compass(axis.name) for axis in axes) or (len(axes) == 1 and origin_of(axes)):
+    basis = _basis(axes)
+    is_sheared = not np.allclose(basis @ basis.T, np.eye(len(axes)), 0, 1e-5)
+    on_the_globe = any(axis.role in ON_THE_GLOBE for axis in axes)
+    if on_the_globe or is_sheared or (len(axes) == 1 and origin_of(axes)):
         return None
     steps = [even_step(_positions(axis)) for axis in axes]
     return None if None in steps else [abs(step or 0) for step in steps]
@@ -65,27 +73,45 @@ def origin_of(axes: Sequence[Axis]) -> list[float] | None:
 
 
 def points_of(axes: Sequence[Axis], bins: np.ndarray) -> np.ndarray:
-    """A row of coordinates for each of these bins, counted row by row. Latitude comes first."""
+    """A row of coordinates for each of these bins, counted row by row."""
     indices = np.unravel_index(bins, [len(_positions(axis)) for axis in axes])
     columns = [_positions(axis)[index] for axis, index in zip(axes, indices, strict=True)]
-    directions = [compass(axis.name) for axis in axes]
-    if "latitude" in directions and "longitude" in directions:
-        others = [
-            i for i, axis in enumerate(axes) if not directions[i] and len(_positions(axis)) > 1
-        ]
-        order = [directions.index("latitude"), directions.index("longitude"), *others]
-        columns = [columns[place] for place in order]
-    return np.stack(columns, axis=1, dtype=np.float64) + 0.0
+    points = np.stack(columns, axis=1, dtype=np.float64)
+    points = points @ _basis(axes) if any(axis.direction for axis in axes) else points
+    return np.ascontiguousarray(points[:, coordinate_order(axes)]) + 0.0
 
 
-def as_cloud(weights: np.ndarray, where: Sequence[Axis] | np.ndarray) -> Measure:
-    """A point for each bin that has mass. `where` is the axes, or all the bins' coordinates."""
-    bins = np.flatnonzero(weights)
-    points = where[bins] if isinstance(where, np.ndarray) else points_of(where, bins)
-    return Measure(weights.ravel()[bins], points)
+def coordinate_order(axes: Sequence[Axis]) -> list[int]:
+    """The axes that give the coordinates of points. On the globe, latitude comes first."""
+    roles = [axis.role for axis in axes]
+    if not set(ON_THE_GLOBE) <= set(roles):
+        return list(range(len(axes)))
+    first = [roles.index(role) for role in ON_THE_GLOBE]
+    return first + [
+        i for i, axis in enumerate(axes) if i not in first and len(_positions(axis)) > 1
+    ]
 
 
-def ignored_positions(axes: Sequence[Axis]) -> str | None:
+def lie_alike(first: Sequence[Axis], second: Sequence[Axis]) -> bool:
+    """Whether both put the bins that both have in the same places, as far as they tell."""
+    if len(first) != len(second):
+        return True
+    for ours, theirs in zip(first, second, strict=True):
+        here, there = ours.positions, theirs.positions
+        if here is None or there is None or (size := min(len(here), len(there))) < 2:
+            continue
+        if clash(ours, theirs) or not same_positions(here[:size], there[:size]):
+            return False
+    return np.allclose(_basis(first), _basis(second), 0, 1e-6)
+
+
+def clash(ours: Axis, theirs: Axis) -> tuple[str, str] | None:
+    """Their map projections or their units, if both are known and they differ."""
+    pairs = (ours.frame, theirs.frame), (ours.unit, theirs.unit)
+    return next(((a, b) for a, b in pairs if a and b and a != b), None)
+
+
+def ignored_positions(axes: Sequence[Axis]) -> list[str]:
     """A warning, if to take these bins as one unit apart is more than a change of units."""
     steps = []
     for axis in axes:
@@ -97,13 +123,22 @@ def ignored_positions(axes: Sequence[Axis]) -> str | None:
             steps.append(abs(gaps.mean()))
     if steps and np.ptp(steps) > _NEARLY_EQUAL * max(steps):
         return _ignoring(f"an uneven spacing ({format_shape(f'{step:g}' for step in steps)})")
-    return None
+    return []
 
 
-def _ignoring(what: str) -> str:
-    return f"has {what}, but its bins are taken as one unit apart (--use-positions keeps them)"
+def _ignoring(what: str) -> list[str]:
+    return [f"has {what}, but {ONE_UNIT_APART} (--use-positions keeps them)"]
 
 
 def _positions(axis: Axis) -> np.ndarray:
     assert axis.positions is not None
     return axis.positions
+
+
+def _basis(axes: Sequence[Axis]) -> np.ndarray:
+    """A row for the direction of each axis. Those that give one come last, as rows and columns."""
+    basis = np.eye(len(axes))
+    for row, axis in zip(basis, axes, strict=True):
+        if axis.direction:
+            row[-len(axis.direction) :] = axis.direction
+    return basis

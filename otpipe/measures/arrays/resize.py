@@ -4,7 +4,7 @@ import numpy as np
 
 
 def resize(grid: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    """Share each cell's mass among the new cells in proportion to their overlap with it.
+    """Share each bin's mass among the new bins in proportion to their overlap with it.
 
     The total is kept, no value turns negative, and empty regions stay exactly empty.
     """
@@ -17,7 +17,7 @@ def resize(grid: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
 
 def _resize_last_axis(grid: np.ndarray, new: int) -> np.ndarray:
     # On a ruler of old * new units both sets of edges are whole numbers. Cut at all of them, and
-    # each piece lies in one old cell and one new cell.
+    # each piece lies in one old bin and one new bin.
     old = grid.shape[-1]
     new_edges = np.arange(new + 1) * old
     cuts = np.union1d(np.arange(old + 1) * new, new_edges)

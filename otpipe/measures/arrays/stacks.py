@@ -1,23 +1,26 @@
-"""Arrays whose first axis counts measures, read a block at a time."""
+"""Arrays as measures: one, or one for each entry of an axis, read a block at a time."""
 
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import lru_cache, partial
+from types import EllipsisType
 from typing import IO, Any
 
 import numpy as np
 
 from otpipe.errors import InputError
-from otpipe.measures.arrays.containers import as_array
-from otpipe.measures.arrays.limits import check_channel, check_cloud_size, check_size
+from otpipe.measures.arrays.mass import marked, might_be_colour
+from otpipe.measures.arrays.packing import Unpacked
+from otpipe.measures.axes import ON_THE_GLOBE, coordinates_named
+from otpipe.measures.containers import as_array
+from otpipe.measures.headings import is_quantity
+from otpipe.measures.limits import check_channel, check_cloud_size, check_size
 from otpipe.measures.measure import Axis, Candidate, InvalidCollection, InvalidMeasure, Raw
-from otpipe.measures.names import compass, word_set
+from otpipe.measures.names import word_set
 from otpipe.measures.options import ReadOptions, format_shape
-from otpipe.measures.tables.headings import is_quantity
 
 _BLOCK_VALUES = 2**19
-_SMALLEST_PHOTO_SIDE = 8
 _SPATIAL_AXES = word_set(
     "x y z row rows col cols column columns height width rlat rlon easting northing south_north "
     "west_east"
@@ -33,8 +36,8 @@ class StreamedArray:
         self.file, self.shape, self.dtype = file, shape, dtype
         self.origin = file.tell()
 
-    def __getitem__(self, rows: slice) -> np.ndarray:
-        start, stop, _ = rows.indices(self.shape[0])
+    def __getitem__(self, rows: slice | EllipsisType) -> np.ndarray:
+        start, stop, _ = (rows if isinstance(rows, slice) else slice(None)).indices(self.shape[0])
         row_bytes = math.prod(self.shape[1:]) * self.dtype.itemsize
         self.file.seek(self.origin + start * row_bytes)
         data = self.file.read((stop - start) * row_bytes)
@@ -91,7 +94,8 @@ def stack_candidates(
     along = len(stack.shape) - 1 if options.transpose else measure_axis(axes)
     if options.transpose and axes:
         names, labels = axes[along].labels, None
-    stack = _Along(stack, along) if along > 0 else stack
+    stacks = [_Along(each, along) if along > 0 else each for each in _with_stored(stack, options)]
+    stack = stacks[0]
     reading = f"a measure for each {axes[along].name}" if axes and axes[along].name else ""
     axes = axes[:along] + axes[along + 1 :]
     _check_stack(stack, where, options, axes)
@@ -101,18 +105,48 @@ def stack_candidates(
     step = _block_rows(stack)
 
     @lru_cache(maxsize=1)
-    def block(number: int) -> np.ndarray:
+    def blocks(number: int) -> list[np.ndarray]:
         try:
-            return as_array(stack[number * step : (number + 1) * step])
+            return [as_array(each[number * step : (number + 1) * step]) for each in stacks]
         except Exception as error:  # Each array library and codec raises errors of its own.
             raise InvalidCollection(f"Cannot read {where}: {error}.") from error
 
     def load(row: int) -> Raw:
-        return interpret(block(row // step)[row % step], options, axes, reading)
+        return _interpreted(
+            [each[row % step] for each in blocks(row // step)], options, axes, reading
+        )
 
     for row in range(stack.shape[0]):
         name = str(row) if names is None else names[row]
         yield Candidate(name, partial(load, row), None if labels is None else labels[row])
+
+
+def one_array(array: Any, options: ReadOptions, axes: tuple[Axis, ...] = ()) -> Raw:
+    """Anything with a shape and slices, as one measure. Its size is checked before it is read."""
+    check_array_size(array.shape, options, axes)
+    return _interpreted(
+        [as_array(each[...]) for each in _with_stored(array, options)], options, axes
+    )
+
+
+def _with_stored(array: Any, options: ReadOptions) -> list[Any]:
+    """With the numbers of a packed array as they are stored, which are what `--nodata` names."""
+    return (
+        [array, array.stored]
+        if options.nodata is not None and isinstance(array, Unpacked)
+        else [array]
+    )
+
+
+def _interpreted(
+    arrays: list[np.ndarray], options: ReadOptions, axes: tuple[Axis, ...], reading: str = ""
+) -> Raw:
+    raw = interpret(arrays[0], options, axes, reading)
+    if len(arrays) == 1 or options.nodata is None:
+        return raw
+    return replace(
+        raw, void=marked(interpret(arrays[1], options, axes).values, options.nodata, raw.colour)
+    )
 
 
 def interpret(
@@ -128,14 +162,11 @@ def interpret(
             raise InvalidMeasure(
                 f"is {format_shape(values.shape)}, not a row (try --layout points)"
             )
-        return Raw.cloud(values[values == values], reading=reading)
+        is_present = values == values  # false for NaN
+        return Raw.cloud(values[is_present], reading=reading)
     if options.layout == "points":
         columns = axes[1].labels if len(axes) == 2 else None
-        if columns and list(map(compass, columns)) == ["longitude", "latitude"]:
-            values, columns = (
-                (values, columns) if options.first_release else (values[:, ::-1], columns[::-1])
-            )
-        return Raw.cloud(values, columns=columns, reading=reading)
+        return Raw.cloud(values, axes=coordinates_named(columns or ()), reading=reading)
     if (axis := _channel_axis(values.shape, options, axes)) is None:
         return one_channel(Raw(values, axes=axes, reading=reading), options)
     others = axes[:axis] + axes[axis + 1 :]
@@ -149,8 +180,7 @@ def one_channel(raw: Raw, options: ReadOptions) -> Raw:
         return raw
     check_channel(options.channel, raw.values.shape[-1] if raw.colour else 1)
     values = raw.values[..., options.channel] if raw.colour else raw.values
-    reading = "; ".join(filter(None, [raw.reading, f"channel: {options.channel}"]))
-    return replace(raw, values=values, colour=False, reading=reading)
+    return replace(raw, values=values, colour=False).noting(f"channel: {options.channel}")
 
 
 def check_array_size(
@@ -164,7 +194,7 @@ def check_array_size(
 
 
 def _is_spatial(axis: Axis) -> bool:
-    return (axis.name or "").casefold() in _SPATIAL_AXES or compass(axis.name) is not None
+    return (axis.name or "").casefold() in _SPATIAL_AXES or axis.role in ("x", "y", *ON_THE_GLOBE)
 
 
 def _is_channel(axis: Axis) -> bool:
@@ -186,9 +216,7 @@ def _channel_axis(shape: tuple[int, ...], options: ReadOptions, axes: Sequence[A
         raise InvalidMeasure(
             f"is {format_shape(shape)}, with no axis of 1 to 4 channels (choose one with --channel)"
         )
-    like_colour = shape[2] in (3, 4) or (
-        shape[0] in (3, 4) and min(shape[1:]) >= _SMALLEST_PHOTO_SIDE
-    )
+    like_colour = might_be_colour(shape) and not options.assume_volumes
     in_space = bool(axes) and all(map(_is_spatial, axes[1:])) and not _is_channel(axes[0])
     if (like_colour and not in_space) or (named is not None and shape[named] > 1):
         raise InvalidCollection(
@@ -201,7 +229,8 @@ def _channel_axis(shape: tuple[int, ...], options: ReadOptions, axes: Sequence[A
 
 def _check_stack(stack: Any, where: str, options: ReadOptions, axes: tuple[Axis, ...]) -> None:
     if stack.dtype.kind not in "biuf":
-        raise InputError(f"{where} holds {stack.dtype.name} values. Give real numbers.")
+        found = "dates" if stack.dtype.kind == "M" else f"{stack.dtype.name} values"
+        raise InputError(f"{where} holds {found}. Give real numbers.")
     most = 4 + (options.channel is not None)
     if not 2 <= len(stack.shape) <= most or not all(side >= 0 for side in stack.shape):
         raise InputError(

@@ -1,11 +1,12 @@
 """The file formats. A new one is a module with a `read` function, and a line in `FORMATS`.
 
 `read(file: InputFile, options: ReadOptions)` yields a `Candidate` for each measure in the file.
-A format of tables has `open_table(path, options)` too, which gives the table's `Body`.
+A format of tables has `open_table(path, options)` too, which gives a `Table` or a `Body`.
 """
 
+import logging
 from collections.abc import Iterator
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, contextmanager
 from importlib import import_module
 from pathlib import Path, PurePath
 from types import ModuleType
@@ -13,10 +14,11 @@ from typing import NamedTuple
 
 from otpipe.measures.measure import Candidate, InputFile
 from otpipe.measures.options import ReadOptions
-from otpipe.measures.tables.body import Body
+from otpipe.measures.tables.body import Body, BodyRows
+from otpipe.measures.tables.rows import Table
 
 PICTURES, ARRAYS, TEXT, PARQUET, SHEETS = range(5)
-# No file of such a format is a note, or a preview of the others.
+# The rank of a field's own formats. Unlike a CSV file or a picture, such a file is never a note.
 OWN_KIND = -1
 
 
@@ -66,8 +68,19 @@ def format_of(name: str) -> Format | None:
     return FORMATS.get(PurePath(name.lower().removesuffix(".gz")).suffix)
 
 
-def open_table(path: Path, options: ReadOptions) -> AbstractContextManager[Body]:
+def open_table(path: Path, options: ReadOptions) -> AbstractContextManager[Table | Body]:
     """The table in a Parquet file, a workbook, or else a file of text."""
     found = format_of(path.name)
     reader = found if found and found.rank in (PARQUET, SHEETS) else FORMATS[".csv"]
     return reader.load().open_table(path, options)
+
+
+@contextmanager
+def open_rows(path: Path) -> Iterator[Table]:
+    """For a file of names, such as labels or pairs, whose rows need hold no numbers."""
+    with open_table(path, ReadOptions()) as table:
+        yield BodyRows(table) if isinstance(table, Body) else table
+    for doubt in table.doubts:
+        logging.getLogger(__name__).warning(
+            "%s %s.", path, doubt.replace("give --encoding or ", "")
+        )

@@ -12,12 +12,14 @@ import numpy as np
 
 from otpipe.errors import InputError
 from otpipe.extras import require
-from otpipe.measures.arrays.containers import as_array, texts_of
-from otpipe.measures.measure import Candidate, InputFile, Raw
+from otpipe.measures.axes import coordinates_named
+from otpipe.measures.containers import as_array, texts_of
+from otpipe.measures.headings import plain
+from otpipe.measures.limits import check_cloud_size
+from otpipe.measures.measure import Candidate, InputFile, InvalidCollection, Raw
 from otpipe.measures.names import as_text, listed, tidy
 from otpipe.measures.options import ReadOptions
-from otpipe.measures.tables.columns import choose
-from otpipe.measures.tables.headings import plain
+from otpipe.measures.tables.choosing import choose
 
 _SAMPLE_HEADINGS = ("sample", "sampleid", "name", "cloud")
 _VALUES_PER_READ = 2**19
@@ -40,14 +42,17 @@ def stored(root: Any, file: InputFile, options: ReadOptions) -> Iterator[Candida
     if "column-order" not in obs.attrs or "__categories" in obs:
         raise InputError(f"{file.path} is from before anndata 0.8. Save it again with a later one.")
     nodes = {"X": root["X"]} if "X" in root else {}
-    for group in (root[name] for name in ("layers", "obsm") if name in root):
-        nodes |= {key: group[key] for key in group}
+    for name in filter(root.__contains__, ("layers", "obsm")):
+        nodes |= {f"{name}/{key}": root[name][key] for key in root[name]}
     cells = _Cells(
         str(file.path),
         {as_text(key): partial(_stored_column, obs[key]) for key in obs.attrs["column-order"]},
         {key: partial(_stored_matrix, node) for key, node in nodes.items()},
         _stored_column(var[var.attrs["_index"]]),
-        list(root["obsm"]) if "obsm" in root else [],
+        {
+            key: list(map(as_text, node.attrs.get("column-order", [])))
+            for key, node in nodes.items()
+        },
         options,
     )
     if file.alone:
@@ -68,42 +73,57 @@ def one_cloud(data: Any, options: ReadOptions) -> Raw:
 
 @dataclass
 class _Cells:
-    """`obs` and `matrices` give each of theirs on demand. `embeddings` have no `variables`."""
+    """`obs` and `matrices` give each of theirs on demand.
+
+    A matrix of `obsm` has no `variables`, but it has `headings` if it is a DataFrame.
+    """
 
     where: str
     obs: dict[str, Callable[[], list[str]]]
     matrices: dict[str, Callable[[], Any]]
     variables: list[str]
-    embeddings: list[str]
+    headings: dict[str, list[str]]
     options: ReadOptions
 
     def __post_init__(self) -> None:
-        key = (self.options.key or "X").removeprefix("obsm/").removeprefix("layers/")
-        if key not in self.matrices:
+        asked = (self.options.key or "X").strip("/")
+        keys = [asked] * (asked in self.matrices) or [
+            k for k in self.matrices if k.partition("/")[2] == asked
+        ]
+        if len(keys) != 1:
             raise InputError(
-                f"{self.where} has no matrix {key!r}. Choose one of these with --key NAME: "
-                f"{', '.join(self.matrices)}."
+                f"{self.where} has {'more than one' if keys else 'no'} matrix {asked!r}. Choose "
+                f"one of these with --key NAME: {', '.join(keys or self.matrices)}."
             )
-        self._matrix = self.matrices[key]()
+        self._matrix = self.matrices[key := keys[0]]()
         width = self._matrix.shape[1]
-        names = [str(i) for i in range(width)] if key in self.embeddings else self.variables
+        names = self.variables
+        if key.startswith("obsm/"):
+            names = self.headings[key] or [str(i) for i in range(width)]
         self._chosen = choose(names, self.options.columns, "--columns", self.where) or range(width)
         columns = tuple(names[i] for i in self._chosen)
         reading = f"coordinates: {listed(columns)} of {key}"
-        self._described = Raw(np.empty(0), columns=columns, reading=reading)
+        self._described = Raw(np.empty(0), axes=coordinates_named(columns), reading=reading)
         weights = self._columns([self.options.weight_column], "--weight-column")
-        self._weights = (
-            np.array([float(w or "nan") for w in self.obs[weights[0]]()]) if weights else None
-        )
+        try:
+            self._weights = (
+                np.array([float(w or "nan") for w in self.obs[weights[0]]()]) if weights else None
+            )
+        except ValueError:
+            raise InputError(
+                f"--weight-column needs numbers, but {weights[0]} holds text."
+            ) from None
+        labelling = self._columns([self.options.label_column], "--label-column")
+        self._labels = self.obs[labelling[0]]() if labelling else None
 
     def whole(self) -> Raw:
+        check_cloud_size(self._matrix.shape[0])
         rows = np.arange(self._matrix.shape[0])
-        return self._cloud(self._described, rows, self._points(rows))
+        described = replace(self._described, label=self._label("one cloud", rows))
+        return self._cloud(described, rows, self._points(rows))
 
     def clouds(self) -> Iterator[Candidate]:
         naming = self._columns(self.options.name_column, "--name-column") or self._likely_names()
-        labelling = self._columns([self.options.label_column], "--label-column")
-        labels = self.obs[labelling[0]]() if labelling else None
         groups: dict[str, list[int]] = {}
         for row, parts in enumerate(zip(*(self.obs[key]() for key in naming), strict=True)):
             groups.setdefault(tidy("/".join(parts)) if all(parts) else "", []).append(row)
@@ -119,7 +139,20 @@ class _Cells:
             for name in batch:
                 own = np.array(groups[name])
                 load = partial(self._cloud, described, own, points[np.searchsorted(rows, own)])
-                yield Candidate(name, load, labels[own[0]] if labels else None)
+                yield Candidate(name, load, self._label(name, own))
+
+    def _label(self, name: str, rows: np.ndarray) -> str | None:
+        labels = (
+            list(dict.fromkeys(self._labels[row] for row in rows if self._labels[row]))
+            if self._labels
+            else []
+        )
+        if len(labels) > 1:
+            raise InvalidCollection(
+                f"{self.where} labels the cells of {name} both {labels[0]!r} and {labels[1]!r}. "
+                "Give each cloud one label, or leave out --label-column."
+            )
+        return labels[0] if labels else None
 
     def _batches(self, groups: dict[str, list[int]]) -> Iterator[list[str]]:
         batch, size = [], 0
@@ -168,13 +201,15 @@ def _from_object(data: Any, options: ReadOptions) -> _Cells:
     def sliceable(matrix: Any) -> Any:
         return matrix.tocsr() if hasattr(matrix, "tocsr") else matrix
 
-    matrices = {"X": data.X, **data.layers, **data.obsm}
+    matrices = {"X": data.X}
+    for name in ("layers", "obsm"):
+        matrices |= {f"{name}/{key}": each for key, each in getattr(data, name).items() if key}
     return _Cells(
         "The AnnData",
         {str(key): partial(column, key) for key in data.obs},
-        {key: partial(sliceable, m) for key, m in matrices.items() if key and m is not None},
+        {key: partial(sliceable, m) for key, m in matrices.items() if m is not None},
         list(map(str, data.var_names)),
-        list(data.obsm),
+        {key: list(map(str, getattr(each, "columns", []))) for key, each in matrices.items()},
         options,
     )
 

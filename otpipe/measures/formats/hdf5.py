@@ -10,8 +10,8 @@ import numpy as np
 from otpipe.errors import InputError
 from otpipe.extras import require
 from otpipe.measures.arrays.archives import Archive
-from otpipe.measures.arrays.containers import labelled_axis
 from otpipe.measures.arrays.packing import unpacked
+from otpipe.measures.axes import labelled_axis
 from otpipe.measures.formats import anndata_files
 from otpipe.measures.measure import Axis, Candidate, InputFile
 from otpipe.measures.names import as_text, natural_key
@@ -27,7 +27,7 @@ def read(file: InputFile, options: ReadOptions) -> Iterator[Candidate]:
         if anndata_files.is_anndata(root.attrs):
             yield from anndata_files.stored(root, file, options)
             return
-        archive = _Hdf5(root, str(file.path), h5py.Dataset)
+        archive = _Hdf5(root, str(file.path), h5py.Dataset, options.nodata)
         if file.alone:
             yield from archive.candidates(file.name, options)
         else:
@@ -35,8 +35,8 @@ def read(file: InputFile, options: ReadOptions) -> Iterator[Candidate]:
 
 
 class _Hdf5(Archive):
-    def __init__(self, root: Any, where: str, dataset: Any) -> None:
-        self._root, self.where = root, where
+    def __init__(self, root: Any, where: str, dataset: Any, nodata: float | None) -> None:
+        self._root, self.where, self._nodata = root, where, nodata
         found: dict[str, Any] = {}
         root.visititems(found.__setitem__)
         if any("pandas_type" in node.attrs for node in found.values()):
@@ -62,9 +62,8 @@ class _Hdf5(Archive):
         axes = tuple(map(_axis, array.dims))
         steps = np.ravel(array.attrs.get("element_size_um", []))[-array.ndim :]
         if len(steps) and not any(axis.labels for axis in axes):
-            return tuple(
-                map(Axis.with_step, array.shape, [None] * (array.ndim - len(steps)) + [*steps])
-            )
+            sides = zip(array.shape, [None] * (array.ndim - len(steps)) + [*steps], strict=True)
+            return tuple(Axis.with_step(size, step, unit="µm") for size, step in sides)
         return axes if any(axis.name for axis in axes) else ()
 
     def likely_keys(self) -> list[str]:
@@ -77,14 +76,22 @@ class _Hdf5(Archive):
         return [key for key in keys if arrays[key].ndim > 1] or keys
 
     def _array(self, key: str) -> Any:
-        return unpacked(self._root[key])
+        """A fill value is what was never written, unless it is a usual background."""
+        array = self._root[key]
+        kind = array.dtype.kind
+        # With `nodata`, the user has said which whole number is the mark.
+        may_have_one = kind == "f" or (
+            kind in "iu" and array.dtype.itemsize > 1 and self._nodata is None
+        )
+        is_mark = may_have_one and array.fillvalue not in (0, 1)
+        return unpacked(array, {"_FillValue": array.fillvalue, **array.attrs} if is_mark else None)
 
 
 def _axis(dimension: Any) -> Axis:
     if not len(dimension):
-        return Axis(dimension.label or None)
+        return labelled_axis(dimension.label or None, None)
     scale = dimension[0]
     name = dimension.label or scale.name.rpartition("/")[2]
     if as_text(scale.attrs.get("NAME", "")).startswith(_NO_COORDINATES):
-        return Axis(name)
-    return labelled_axis(name, unpacked(scale)[...])
+        return labelled_axis(name, None)
+    return labelled_axis(name, unpacked(scale)[...], scale.attrs)

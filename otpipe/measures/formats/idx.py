@@ -11,7 +11,7 @@ from otpipe.errors import InputError
 from otpipe.measures.arrays.stacks import StreamedArray, stack_candidates
 from otpipe.measures.measure import Candidate, InputFile
 from otpipe.measures.options import ReadOptions
-from otpipe.measures.tables.text import READ_ERRORS, open_binary, unreadable
+from otpipe.measures.text import READ_ERRORS, open_binary, unreadable
 
 _TYPES = {0x08: "u1", 0x09: "i1", 0x0B: ">i2", 0x0C: ">i4", 0x0D: ">f4", 0x0E: ">f8"}
 
@@ -34,6 +34,22 @@ def is_idx(path: Path) -> bool:
             return _is_magic(stream.read(4))
     except READ_ERRORS as error:
         raise unreadable(path, error) from None
+
+
+def images_and_labels(folder: Path) -> tuple[Path, Path | None] | None:
+    """If a folder holds one file of images, as MNIST's does, with the labels of as many."""
+    shapes = {}
+    for path in sorted(path for path in folder.iterdir() if path.is_file() and is_idx(path)):
+        with open_binary(path) as stream:
+            shapes[path] = _array(stream, path).shape
+    images = [path for path, shape in shapes.items() if len(shape) > 1]
+    if len(images) > 1:
+        raise InputError(
+            f"{folder} holds several sets of images: {', '.join(path.name for path in images)}. "
+            "Give one as the input, and its labels with --labels."
+        )
+    labels = [path for path, shape in shapes.items() if images and shape == shapes[images[0]][:1]]
+    return (images[0], labels[0] if len(labels) == 1 else None) if images else None
 
 
 def load_array(path: Path) -> np.ndarray:

@@ -5,8 +5,8 @@ from functools import partial
 
 from scipy.io import mmread
 
-from otpipe.measures.arrays import in_memory
 from otpipe.measures.arrays.stacks import stack_candidates
+from otpipe.measures.formats import in_memory
 from otpipe.measures.measure import Candidate, InputFile
 from otpipe.measures.options import ReadOptions
 

@@ -12,13 +12,13 @@ import numpy as np
 from numpy.lib import format as npy
 
 from otpipe.errors import InputError
-from otpipe.measures.arrays import in_memory
 from otpipe.measures.arrays.archives import Archive
 from otpipe.measures.arrays.stacks import StreamedArray, check_array_size, stack_candidates
+from otpipe.measures.formats import in_memory
 from otpipe.measures.measure import Candidate, InputFile, Raw
 from otpipe.measures.names import natural_key
 from otpipe.measures.options import ReadOptions
-from otpipe.measures.tables.text import READ_ERRORS, unreadable
+from otpipe.measures.text import READ_ERRORS, unreadable
 
 _SPARSE_KEYS = frozenset({"format", "shape", "data"})
 

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from otpipe.measures.arrays.hyperstacks import Parts, part_name, parts_of
-from otpipe.measures.arrays.limits import check_channel, check_size
+from otpipe.measures.axes import unit_named
+from otpipe.measures.limits import check_channel, check_size
 from otpipe.measures.measure import Axis, Candidate, Raw
 from otpipe.measures.options import ReadOptions
 
@@ -48,21 +49,23 @@ def _image(
     given = described.get("axes") or _FIRST_VERSIONS_AXES[-array.ndim :]
     axes = [axis if isinstance(axis, dict) else {"name": axis} for axis in given]
     letters = "".join(_LETTERS.get(a.get("type", ""), a["name"][0].upper()) for a in axes[:-2])
-    steps = np.ones(array.ndim)
+    steps, origin = np.ones(array.ndim), np.zeros(array.ndim)
     for holder in (finest, described):
         for transformation in holder.get("coordinateTransformations", []):
-            steps *= transformation.get("scale", 1)
+            steps *= (scale := transformation.get("scale", 1))
+            origin = origin * scale + transformation.get("translation", 0)
+    units = [unit_named(axis.get("unit")) for axis in axes]
+    placed = list(map(Axis.with_step, array.shape, steps, origin, units))
     if "C" not in letters:
         check_channel(options.channel, 1)
     parts = parts_of(letters, array.shape[:-2], where, options)
     for number, index in enumerate(parts.indices):
         own = str(number) if name is None else part_name(name, number, len(parts.indices))
-        yield Candidate(own, partial(_load, array, index, steps, parts, options))
+        yield Candidate(own, partial(_load, array, index, placed, parts, options))
 
 
-def _load(array: Any, index: tuple, steps: np.ndarray, parts: Parts, options: ReadOptions) -> Raw:
+def _load(array: Any, index: tuple, placed: list[Axis], parts: Parts, options: ReadOptions) -> Raw:
     kept = [i for i in range(array.ndim) if i >= len(index) or isinstance(index[i], slice)]
-    shape = tuple(array.shape[i] for i in kept)
-    check_size(shape, options)
-    axes = tuple(map(Axis.with_step, shape, steps[kept]))
+    check_size(tuple(array.shape[i] for i in kept), options)
+    axes = tuple(placed[i] for i in kept)
     return Raw(np.asarray(array[index]), axes=axes, reading=parts.reading, doubts=parts.doubts)

@@ -7,30 +7,20 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from PIL import ExifTags, Image, UnidentifiedImageError
+from PIL import ExifTags, GifImagePlugin, Image, UnidentifiedImageError
 
 from otpipe.measures.arrays.hyperstacks import part_name
-from otpipe.measures.arrays.limits import MAX_IMAGE_PIXELS, TooLarge, check_size
+from otpipe.measures.arrays.mass import PALETTE_COLOURS, marked
 from otpipe.measures.arrays.orientation import upright
 from otpipe.measures.arrays.stacks import one_channel
+from otpipe.measures.limits import MAX_IMAGE_PIXELS, TooLarge, check_size
 from otpipe.measures.measure import Candidate, InputFile, InvalidMeasure, Raw
+from otpipe.measures.names import word_set
 from otpipe.measures.options import ReadOptions
 
-# Named, since Pillow would hand some others, such as PostScript, to another program.
-_FORMATS = (
-    "PNG",
-    "JPEG",
-    "BMP",
-    "WEBP",
-    "GIF",
-    "AVIF",
-    "JPEG2000",
-    "PPM",
-    "QOI",
-    "SGI",
-    "PCX",
-    "TGA",
-)
+# Named, since Pillow would hand some others, such as PostScript, to another program. TGA is
+# tried after these, since nothing marks the start of such a file.
+_FORMATS = word_set("PNG JPEG BMP WEBP GIF AVIF JPEG2000 PPM QOI SGI PCX")
 _PNG_DEPTH_OFFSET = 24
 
 
@@ -50,14 +40,29 @@ def is_animated(path: Path) -> bool:
         return False
 
 
-def from_pillow(image: Image.Image) -> Raw:
+def from_pillow(image: Image.Image, options: ReadOptions) -> Raw:
     orientation = image.getexif().get(ExifTags.Base.Orientation)
+    indices = (
+        upright(np.asarray(image.getchannel(0)), orientation) if image.mode in ("P", "PA") else None
+    )
     if image.mode not in ("I", "F") and not image.mode.startswith("I;"):
         if image.has_transparency_data:
             image = image.convert("RGBA")
         elif image.mode != "L":
             image = image.convert("RGB")
-    return _raw(np.asarray(image), orientation)
+    raw = _raw(np.asarray(image), orientation)
+    if indices is None:
+        return one_channel(raw, options)
+    void = (
+        np.zeros(indices.shape, bool) if options.nodata is None else marked(indices, options.nodata)
+    )
+    if options.palette_index:
+        raw = Raw(indices, void=void | (raw.values[..., 3:] == 0).any(axis=-1))
+        return one_channel(raw.noting("values: the palette's indices"), options)
+    is_grey_scale = (raw.values[..., :3] == indices[..., None]).all()
+    return one_channel(
+        replace(raw, void=void, doubts=(PALETTE_COLOURS,) * (not is_grey_scale)), options
+    )
 
 
 def _frames(image: Image.Image) -> int:
@@ -67,11 +72,11 @@ def _frames(image: Image.Image) -> int:
 
 def _load(image: Image.Image, frame: int, path: Path, options: ReadOptions) -> Raw:
     check_size((image.height, image.width), options)
-    image.seek(frame)
+    _seek(image, frame, keep_palette=options.palette_index or options.nodata is not None)
     if image.format == "PPM" and image.mode not in ("1", "F"):
         return one_channel(_netpbm(image, path), options)
     if not _pillow_would_lose_data(image, path):
-        return one_channel(from_pillow(image), options)
+        return from_pillow(image, options)
     import imagecodecs
 
     decode = imagecodecs.png_decode if image.format == "PNG" else imagecodecs.jpeg2k_decode
@@ -79,11 +84,26 @@ def _load(image: Image.Image, frame: int, path: Path, options: ReadOptions) -> R
     return one_channel(_raw(decode(path.read_bytes()), orientation), options)
 
 
+def _seek(image: Image.Image, frame: int, keep_palette: bool) -> None:
+    """Pillow turns a GIF's later frames into colours, unless a global setting says otherwise."""
+    usual = GifImagePlugin.LOADING_STRATEGY
+    if keep_palette:
+        GifImagePlugin.LOADING_STRATEGY = (
+            GifImagePlugin.LoadingStrategy.RGB_AFTER_DIFFERENT_PALETTE_ONLY
+        )
+    try:
+        image.seek(frame)
+        if image.format == "GIF":
+            image.load()
+    finally:
+        GifImagePlugin.LOADING_STRATEGY = usual
+
+
 def _open(path: Path) -> Image.Image:
     try:
         with warnings.catch_warnings(action="ignore", category=Image.DecompressionBombWarning):
             Image.init()
-            return Image.open(path, formats=[name for name in _FORMATS if name in Image.OPEN])
+            return Image.open(path, formats=[*(_FORMATS & Image.OPEN.keys()), "TGA"])
     except Image.DecompressionBombError:
         raise TooLarge(
             f"is past the limit of {MAX_IMAGE_PIXELS:,} pixels to read (crop or shrink it first)"

@@ -1,77 +1,79 @@
 """What the samples of a TIFF page mean, by its tags."""
 
 import re
+from functools import partial
 from typing import Any
-from xml.etree import ElementTree
 
 import numpy as np
 import tifffile
 from tifffile import EXTRASAMPLE, PHOTOMETRIC
 
-from otpipe.measures.arrays.orientation import is_transposed, upright
+from otpipe.measures.arrays.mass import PALETTE_COLOURS, marked
+from otpipe.measures.arrays.orientation import upright
 from otpipe.measures.arrays.packing import unpacked
 from otpipe.measures.arrays.stacks import one_channel
-from otpipe.measures.measure import Axis, InvalidMeasure, Raw
+from otpipe.measures.measure import InvalidMeasure, Raw
 from otpipe.measures.options import ReadOptions
 
 _GREYS = (PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.MINISWHITE)
 _JPEG = (tifffile.COMPRESSION.JPEG, tifffile.COMPRESSION.OJPEG)
-_MICRONS = {"nm": 1e-3, "mm": 1e3, "cm": 1e4, "m": 1e6}
 _GDAL_ITEM = re.compile(r'<Item [^>]*sample="(\d+)"[^>]*role="(scale|offset)"[^>]*>([^<]+)<')
 _GDAL_ROLES = {"scale": "scale_factor", "offset": "add_offset"}
+_MASKED = "has pixels that its mask leaves out, which have no mass (--missing-as-zero says so)"
+_CURVE = "has a curve of calibration, which is not applied (convert it to 32 bits in ImageJ)"
 
 
-def plane_from(page: Any, pixels: np.ndarray, options: ReadOptions, steps: dict[str, float]) -> Raw:
-    """`pixels` are (rows, columns, samples)."""
+def plane_from(page: Any, pixels: np.ndarray, mask: np.ndarray | None, options: ReadOptions) -> Raw:
+    """`pixels` are (rows, columns, samples). The file's `mask` is false where there are none."""
+    is_band = options.channel is not None and pixels.shape[-1] > 1
+    stored = pixels[..., options.channel :][..., :1] if is_band else pixels
+    void = np.zeros(pixels.shape[:2], bool) if mask is None else ~mask
+    doubts = (_MASKED,) * bool(void.any() and not options.missing_as_zero)
+    if options.nodata is not None:
+        void |= marked(stored, options.nodata, colour=True)
     whole_numbers = pixels.dtype.kind in "bu" and page.bitspersample <= 16
     white = 2.0**page.bitspersample - 1 if whole_numbers else None
-    doubts: tuple[str, ...] = ()
-    if packing := _packing(page, options.channel or 0):
-        pixels = unpacked(pixels, packing)[...]
-    if options.channel is not None and pixels.shape[-1] > 1:
-        pass  # The channel's values as they are stored.
-    elif page.bitspersample == 1 and page.photometric == PHOTOMETRIC.MINISWHITE:
-        pixels, doubts = _one_bit(pixels, page, options)
-    else:
-        pixels, white = _as_grey_or_rgb(pixels, page, white)
-        doubts = _could_be_frames(page)
-    orientation = page.tags.valueof("Orientation")
-    pixels = upright(pixels, orientation)
-    sizes = map(steps.get, "XY" if is_transposed(orientation) else "YX")
-    axes = tuple(map(Axis.with_step, pixels.shape[:2], sizes))
-    return one_channel(Raw(pixels, True, white, axes=axes, doubts=doubts), options)
+    pixels = unpacked(pixels, _packing(page, options.channel or 0))[...]
+    if page.bitspersample == 1 and page.photometric == PHOTOMETRIC.MINISWHITE and not is_band:
+        pixels, more = _one_bit(pixels, page, options)
+        doubts += more
+    elif not (is_band or _stores_data(page, options)):
+        pixels = _as_grey_or_rgb(pixels, page, white)
+        doubts += _could_be_frames(page) + (PALETTE_COLOURS,) * (
+            page.photometric == PHOTOMETRIC.PALETTE
+        )
+    if (imagej := page.parent.imagej_metadata or {}).get("cf", 0) != 0 and "c0" in imagej:
+        doubts += (_CURVE,)
+    if (mark := page.tags.valueof("GDAL_NODATA")) is not None:
+        missing = marked(stored, float(mark), colour=True)
+        # A mark that would weigh nothing anyway is no fault.
+        if (
+            float(mark)
+            or options.invert
+            or pixels[missing, options.channel if is_band else 0].any()
+        ):
+            pixels = np.where(missing[..., None], np.nan, pixels)
+    turn = partial(upright, orientation=page.tags.valueof("Orientation"))
+    return one_channel(Raw(turn(pixels), True, white, void=turn(void), doubts=doubts), options)
 
 
-def voxel_size(tiff: tifffile.TiffFile) -> dict[str, float]:
-    """Along those of Z, Y and X that the file tells of: in its own unit, or for OME, in microns."""
-    page = tiff.pages.first
-    if tiff.is_ome:
-        sizes = ElementTree.fromstring(tiff.ome_metadata or "").find(".//{*}Pixels")
-        given = {} if sizes is None else sizes.attrib
-        return {
-            axis: float(given[key]) * _MICRONS.get(given.get(f"{key}Unit", ""), 1)
-            for axis in "ZYX"
-            if (key := f"PhysicalSize{axis}") in given
-        }
-    if (scale := page.tags.valueof("ModelPixelScaleTag")) is not None:
-        return {"X": scale[0], "Y": scale[1]}
-    resolutions = {axis: page.tags.valueof(f"{axis}Resolution", (0, 0)) for axis in "YX"}
-    steps = {axis: size / count for axis, (count, size) in resolutions.items() if count and size}
-    imagej = tiff.imagej_metadata or {}
-    if "spacing" in imagej or "unit" in imagej:  # ImageJ leaves out a spacing of 1.
-        return steps | {"Z": abs(float(imagej.get("spacing", 1)))}
-    # Writers put 1 x 1 of no unit where they know nothing.
-    return {} if set(steps.values()) == {1} and page.resolutionunit == 1 else steps
+def _stores_data(page: Any, options: ReadOptions) -> bool:
+    """Microscopes and maps store measurements. A colour table only says how to show them."""
+    tiff, has_palette = page.parent, page.photometric == PHOTOMETRIC.PALETTE
+    is_measured = tiff.is_imagej or tiff.is_ome or tiff.is_lsm or tiff.is_stk or page.is_geotiff
+    # ImageJ records an inverted table of greys as "white is 0".
+    is_inverted = tiff.is_imagej and page.photometric == PHOTOMETRIC.MINISWHITE
+    return page.samplesperpixel == 1 and (
+        is_inverted or (has_palette and (is_measured or options.palette_index))
+    )
 
 
 def _packing(page: Any, band: int) -> dict[str, float]:
     """As GDAL and ImageJ record it, under the names that NetCDF has for the same."""
-    packing = {}
-    if (mark := page.tags.valueof("GDAL_NODATA")) is not None and float(mark) != 0:
-        packing["_FillValue"] = float(mark)
-    for sample, role, value in _GDAL_ITEM.findall(page.tags.valueof("GDAL_METADATA") or ""):
-        if int(sample) == band:
-            packing[_GDAL_ROLES[role]] = float(value)
+    items = _GDAL_ITEM.findall(page.tags.valueof("GDAL_METADATA") or "")
+    packing = {
+        _GDAL_ROLES[role]: float(value) for sample, role, value in items if int(sample) == band
+    }
     imagej = page.parent.imagej_metadata or {}
     if imagej.get("cf") == 0 and "c1" in imagej:  # A straight line, as for signed 16-bit images.
         packing |= {"add_offset": float(imagej["c0"]), "scale_factor": float(imagej["c1"])}
@@ -106,10 +108,8 @@ def _could_be_frames(page: Any) -> tuple[str, ...]:
     )
 
 
-def _as_grey_or_rgb(
-    pixels: np.ndarray, page: tifffile.TiffPage, white: float | None
-) -> tuple[np.ndarray, float | None]:
-    """Channels as `Raw` takes them, with alpha last and not multiplied in, and their white."""
+def _as_grey_or_rgb(pixels: np.ndarray, page: tifffile.TiffPage, white: float | None) -> np.ndarray:
+    """Channels as `Raw` takes them, with alpha last and not multiplied in."""
     count = pixels.shape[-1] - len(page.extrasamples)
     colours, extras = pixels[..., :count], pixels[..., count:]
     full = white or max(1.0, float(np.fmax.reduce(pixels, None)))
@@ -122,7 +122,7 @@ def _as_grey_or_rgb(
         raise InvalidMeasure(
             f"has {pixels.shape[-1]} bands that are not colours (choose one with --channel N)"
         )
-    return np.concatenate([_light(colours, page, full), alpha], axis=-1), white
+    return np.concatenate([_light(colours, page, full), alpha], axis=-1)
 
 
 def _light(colours: np.ndarray, page: tifffile.TiffPage, full: float) -> np.ndarray:

@@ -2,26 +2,22 @@
 
 import json
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import zarr
 
 from otpipe.errors import InputError, OtpipeError
-from otpipe.measures.arrays.containers import labelled_axis
 from otpipe.measures.arrays.labelled import choose_array
 from otpipe.measures.arrays.packing import unpacked
-from otpipe.measures.arrays.stacks import (
-    check_array_size,
-    interpret,
-    measure_axis,
-    stack_candidates,
-)
+from otpipe.measures.arrays.stacks import measure_axis, one_array, stack_candidates
+from otpipe.measures.axes import labelled_axis
 from otpipe.measures.formats import anndata_files, ome_zarr
-from otpipe.measures.measure import Axis, Candidate, InputFile, Raw
+from otpipe.measures.headings import LABEL_HEADINGS
+from otpipe.measures.measure import Candidate, InputFile
 from otpipe.measures.names import as_text
 from otpipe.measures.options import ReadOptions
-from otpipe.measures.tables.headings import LABEL_HEADINGS
 from otpipe.storage.location import Location
 
 _MARKERS = ("zarr.json", ".zarray", ".zgroup")
@@ -58,8 +54,14 @@ def _candidates(
         file = member or InputFile.at(str(location))
         return anndata_files.stored(group, file, options)
     if options.key and _is_array(location / options.key):
-        return _array_candidates(location / options.key, location, options, member)
+        return _array_candidates(
+            location / options.key, (location / options.key).parent, options, member
+        )
+    if options.key and is_zarr(location / options.key):
+        return _candidates(location / options.key, replace(options, key=None), member)
     if ome_zarr.is_ome(dict(group.attrs)):
+        if options.key not in (None, "*"):
+            raise InputError(f"{location} has no array or image {options.key!r}. Leave out --key.")
         name = member.name if member else None
         return ome_zarr.candidates(
             group, str(location), name, options, lambda key: _open(location / key)
@@ -86,17 +88,15 @@ def _array_candidates(
     def texts(*keys: str | None) -> list[str] | None:
         return None if (found := values(*keys)) is None else list(map(as_text, found.tolist()))
 
-    axes = tuple(labelled_axis(name, values(name)) for name in _dimensions(array))
+    notes = {name: dict(_open(beside[name]).attrs) for name in _dimensions(array) if name in beside}
+    axes = tuple(
+        labelled_axis(name, values(name), notes.get(name or "")) for name in _dimensions(array)
+    )
     if member is not None:
-        return iter([Candidate(member.name, partial(_whole, array, axes, options))])
+        return iter([Candidate(member.name, partial(one_array, unpacked(array), options, axes))])
     names = texts(axes[measure_axis(axes)].name if axes else None, "names", "name")
     labels = texts(*(key for key in beside if key in LABEL_HEADINGS))
     return stack_candidates(unpacked(array), str(location), options, names, labels, axes)
-
-
-def _whole(array: Any, axes: tuple[Axis, ...], options: ReadOptions) -> Raw:
-    check_array_size(array.shape, options, axes)
-    return interpret(unpacked(array)[...], options, axes)
 
 
 def _dimensions(array: Any) -> list[str | None]:

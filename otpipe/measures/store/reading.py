@@ -122,16 +122,27 @@ class MeasureStore:
     def labelling(self) -> Labelling:
         return Labelling.from_json(self.attributes.get("labelling"))
 
+    @property
+    def labelling_as_read(self) -> Labelling:
+        """Before the measures were folded or resized."""
+        as_read = self.attributes.get("labelling_as_read")
+        return Labelling.from_json(as_read) if as_read else self.labelling
+
     def summary(self) -> str:
         """One line on what the measures are, and how their input was read."""
         steps = format_shape(f"{step:g}" for step in self.spacing or ())
         labels = len(set(self.labels or ()) - {""})
+        is_placed = self.recipe.get("use_positions") or not (
+            self.shape or self.recipe.get("as_clouds")
+        )
+        unit = is_placed and self.labelling.unit
         parts = [
             f"{self.count:,} measure{'s' * (self.count != 1)}, each {self.form}"
             + (f", {labels:,} label{'s' * (labels != 1)}" if labels else "")
             + (f", {len(self.skipped):,} skipped" if self.skipped else ""),
             self.attributes.get("reading"),
             f"spacing: {steps}" if steps else None,
+            f"unit: {unit}" if unit else None,
         ]
         return "; ".join(filter(None, parts))
 
@@ -172,7 +183,10 @@ class MeasureStore:
     def candidates(self) -> Iterator[Candidate]:
         """The store as an input to another."""
         step, labelling = self.rows_per_read, self.labelling
-        described: dict[str, Any] = {"axes": labelling.axes, "columns": labelling.columns}
+        described: dict[str, Any] = {
+            "axes": labelling.axes if self.shape else labelling.columns,
+            "as_given": True,
+        }
         for start in range(0, self.count, step):
             for row, measure in enumerate(self.read(slice(start, start + step)), start):
                 load = partial(Raw, measure.weights, points=measure.points, **described)

@@ -1,20 +1,27 @@
 """A table's data, below any title and header: the same for a file and for a DataFrame."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from operator import itemgetter
+from types import MappingProxyType
 
 import numpy as np
 
 from otpipe.errors import InputError
 from otpipe.measures.tables.rows import Row, Table, is_missing, is_number
 
-CELLS_PER_BLOCK = 2**15
+FIELDS_PER_BLOCK = 2**15
 ALL = slice(None)
 _MOST_TOTALS = 2
 _TRUTHS = {"true": 1.0, "false": 0.0}
+
+
+class BadField(InputError):
+    """A fault in one row. `plain` lacks the cure by an option, for tables that take no options."""
+
+    plain: str
 
 
 class Block(ABC):
@@ -33,7 +40,15 @@ class Block(ABC):
         """A row of float64 for each row, with NaN for what is missing."""
 
     @abstractmethod
-    def error(self, row: int, problem: str) -> InputError: ...
+    def place(self, row: int) -> str:
+        """For a message."""
+
+    def error(self, row: int, problem: str, or_else: str = "") -> BadField:
+        """`problem` ends in a cure, and `or_else` is another."""
+        plain = f"{self.body.where}, {self.place(row)}: {problem}"
+        error = BadField(f"{plain.removesuffix('.')}, or {or_else}." if or_else else plain)
+        error.plain = plain
+        return error
 
     def filled(self, columns: Sequence[int], rows: slice = ALL, cure: str = "") -> np.ndarray:
         """As `numbers`, but a missing value is an error, which offers `cure` too."""
@@ -41,40 +56,42 @@ class Block(ABC):
         if np.isnan(values).any():
             row, place = np.argwhere(np.isnan(values))[0]
             row, column = range(len(self))[rows][row], columns[place]
-            cell = self.texts(column)[row]
-            state = f"holds {cell!r}" if cell else "is empty"
+            field = self.texts(column)[row]
+            state = f"holds {field!r}" if field else "is empty"
             raise self.error(
-                row, f"a cell {state}, in {self.body.column(column)}. Fill it in{cure}."
+                row, f"a field {state}, in {self.body.column(column)}. Fill it in.", cure
             )
         return values
 
-    def number(self, cell: str, row: int, column: int, mark: str = ".") -> float:
-        if (".", ",")[mark == "."] not in cell and "_" not in cell:
+    def number(self, field: str, row: int, column: int, mark: str = ".") -> float:
+        if (".", ",")[mark == "."] not in field and "_" not in field:
             try:
-                return float(cell.replace(",", ".").replace("\N{MINUS SIGN}", "-"))
+                return float(field.replace(",", ".").replace("\N{MINUS SIGN}", "-"))
             except ValueError:
                 pass
-        if is_missing(cell):
+        if is_missing(field):
             return np.nan
-        if cell.casefold() in _TRUTHS:
-            return _TRUTHS[cell.casefold()]
-        if is_number(cell):
+        if field.casefold() in _TRUTHS:
+            return _TRUTHS[field.casefold()]
+        if is_number(field):
             raise self.error(
                 row,
-                f"{cell!r} can be read in more than one way. Save the numbers with one kind of "
+                f"{field!r} can be read in more than one way. Save the numbers with one kind of "
                 "decimal mark and no thousands separator.",
             )
         raise self.error(
             row,
-            f"{cell!r} is not a number. Correct it, or if {self.body.column(column)} does not "
-            "count, choose those that do with --columns.",
+            f"{field!r} is not a number. Correct it.",
+            f"if {self.body.column(column)} does not count, choose those that do with --columns"
+            + "; if this row is the header, give --header" * (not row and not self.body.header),
         )
 
 
 class Body(ABC):
-    """`header` and each row of `sample`, the first few, have `width` cells.
+    """`header` and each row of `sample`, the first few, have `width` fields.
 
-    The first `index` columns are known to hold no values.
+    The first `index` columns are known to hold no values. A column of lists of numbers counts as
+    one column for each place in them, and `lists` has their headings by its own.
     """
 
     where: str
@@ -82,6 +99,9 @@ class Body(ABC):
     sample: list[list[str]]
     width: int
     index: int = 0
+    lists: Mapping[str, list[str]] = MappingProxyType({})
+    heading_of_columns = ""
+    is_in_memory = False
 
     @abstractmethod
     def blocks(self) -> Iterator[Block]: ...
@@ -123,7 +143,7 @@ class TextBody(Body):
 
     @cached_property
     def sample(self) -> list[list[str]]:  # type: ignore[override]
-        return [(row.cells + [""] * self.width)[: self.width] for row in self.start]
+        return [(row.fields + [""] * self.width)[: self.width] for row in self.start]
 
     @property
     def doubts(self) -> tuple[str, ...]:
@@ -140,9 +160,9 @@ class TextBody(Body):
         repeated = self.header if self.header and not all(map(is_number, self.header)) else None
         rows: list[Row] = []
         for row in self.table if self.start else ():
-            if row.line >= self.start[0].line and row.cells != repeated:
+            if row.line >= self.start[0].line and row.fields != repeated:
                 rows.append(row)
-                if len(rows) * self.width >= CELLS_PER_BLOCK:
+                if len(rows) * self.width >= FIELDS_PER_BLOCK:
                     yield _TextBlock(self, rows)
                     rows = []
         if rows:
@@ -158,35 +178,54 @@ class _TextBlock(Block):
         return len(self.rows)
 
     def texts(self, column: int) -> list[str]:
-        return [row.cells[column] if column < len(row.cells) else "" for row in self.rows]
+        return [row.fields[column] if column < len(row.fields) else "" for row in self.rows]
 
     def numbers(self, columns: Sequence[int], rows: slice = ALL) -> np.ndarray:
         needed, pick, mark = max(columns) + 1, itemgetter(*columns), self.body.table.decimal_mark
         places = range(len(self))[rows]
-        cells = [self._cells(place, needed) for place in places]
+        fields = [self._fields(place, needed) for place in places]
         try:
             if mark == ".":
-                return np.array(list(map(pick, cells)), np.float64).reshape(len(cells), -1)
+                return np.array(list(map(pick, fields)), np.float64).reshape(len(fields), -1)
         except ValueError:
             pass
         return np.array(
             [
                 [self.number(row[column], place, column, mark) for column in columns]
-                for place, row in zip(places, cells, strict=True)
+                for place, row in zip(places, fields, strict=True)
             ]
         )
 
-    def error(self, row: int, problem: str) -> InputError:
-        return self.body.table.error(self.rows[row].line, problem)
+    def place(self, row: int) -> str:
+        return f"line {self.rows[row].line}"
 
-    def _cells(self, place: int, needed: int) -> list[str]:
-        _, cells, length = self.rows[place]
-        if needed <= len(cells) <= self.body.width:
-            return cells
-        if len(cells) > self.body.width or (length < needed and not self.body.ragged):
+    def _fields(self, place: int, needed: int) -> list[str]:
+        _, fields, length = self.rows[place]
+        if needed <= len(fields) <= self.body.width:
+            return fields
+        if len(fields) > self.body.width or (length < needed and not self.body.ragged):
             raise self.error(
                 place,
-                f"it has {len(cells)} cells but the others have {self.body.width}. Correct the "
-                "line or, if each row is a set of raw samples, give --layout samples.",
+                f"it has {len(fields)} fields but the others have {self.body.width}. "
+                "Correct the line.",
+                "if each row is a set of raw samples, give --layout samples",
             )
-        return cells + [""] * (needed - len(cells))
+        return fields + [""] * (needed - len(fields))
+
+
+class BodyRows(Table):
+    """A frame as rows of text, with its header, and its index unless that only numbers them."""
+
+    def __init__(self, body: Body) -> None:
+        self._body, self.where = body, body.where
+
+    def all_rows(self) -> Iterator[Row]:
+        body = self._body
+        numbered = not body.heading(0) and all(row[0].isdecimal() for row in body.sample)
+        columns = range(numbered, body.width)
+        yield Row.of(0, [body.heading(column) for column in columns])
+        rows = (
+            row for block in body.blocks() for row in zip(*map(block.texts, columns), strict=True)
+        )
+        for line, fields in enumerate(rows, start=1):
+            yield Row.of(line, fields)

@@ -9,9 +9,9 @@ from os import PathLike
 from pathlib import Path
 
 from otpipe.errors import InputError
-from otpipe.measures.arrays.limits import MAX_IMAGE_PIXELS
+from otpipe.measures.limits import MAX_IMAGE_PIXELS
 from otpipe.measures.tables.rows import SAMPLE_ROWS, Row, Table, is_number
-from otpipe.measures.tables.text import open_binary, read_lines
+from otpipe.measures.text import open_binary, read_lines
 
 _DELIMITERS = "\t;|,"
 _DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?\s*$', re.IGNORECASE)
@@ -21,11 +21,11 @@ _ACCENTED_WORD = re.compile(r"\w*[^\x00-\x7f]\w*")
 _SKELETON = bytes.maketrans(b"123456789\r", b"000000000\n")
 _NEITHER_DIGIT_NOR_END = bytes(set(range(256)) - set(b"0123456789\r\n"))
 _CHUNK_BYTES = 2**20
-# The delimiter shows in the start of a line.
+# The start of a long line is enough to tell its delimiter by.
 _SAMPLE_CHARACTERS = 2**14
 
 
-class DelimitedTable(Table):
+class DelimitedText(Table):
     """A delimited text file. One with a row of over `widest` values is refused at once."""
 
     def __init__(
@@ -51,8 +51,8 @@ class DelimitedTable(Table):
             lines = (line.strip() for line in lines)
         reader = csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True)
         try:
-            for cells in reader:
-                yield Row.of(reader.line_num, cells)
+            for fields in reader:
+                yield Row.of(reader.line_num, fields)
         except csv.Error as error:
             raise InputError(f"{self.path} is not a table ({error}). Check its quotes.") from None
 
@@ -71,11 +71,11 @@ class DelimitedTable(Table):
     def decimal_mark(self) -> str:
         """From the first number that shows it, as 0,5 does and 1,500 does not; else by custom."""
         for row in self.start if self.delimiter == "," else self:
-            joined = "".join(row.cells)
+            joined = "".join(row.fields)
             if "." in joined or "," in joined:
-                for cell in row.cells:
-                    fraction = _FRACTION.fullmatch(cell)
-                    if fraction and not _MAYBE_THOUSANDS.fullmatch(cell):
+                for field in row.fields:
+                    fraction = _FRACTION.fullmatch(field)
+                    if fraction and not _MAYBE_THOUSANDS.fullmatch(field):
                         return fraction[1]
         return "," if self.delimiter == ";" else "."
 
@@ -99,7 +99,7 @@ def _count_values(line: str) -> int:
         line[-_SAMPLE_CHARACTERS:].split(delimiter),
     )
     ends = start[:-1] + end[1:]
-    return line.count(delimiter) + 1 - sum(not is_number(cell.strip('"\n ')) for cell in ends)
+    return line.count(delimiter) + 1 - sum(not is_number(field.strip('"\n ')) for field in ends)
 
 
 def _delimiter(sample: list[str]) -> str:
@@ -108,7 +108,7 @@ def _delimiter(sample: list[str]) -> str:
     for delimiter in _DELIMITERS:
         if _splits_most(tail, delimiter):
             return delimiter
-    if tail and all(is_number(cell) for cell in tail[-1].split()) and _splits_most(tail, " "):
+    if tail and all(is_number(field) for field in tail[-1].split()) and _splits_most(tail, " "):
         return " "
     return ","
 

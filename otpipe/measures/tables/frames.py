@@ -12,12 +12,12 @@ from otpipe.measures.names import as_text
 from otpipe.measures.tables.body import ALL, Block, Body
 from otpipe.measures.tables.rows import SAMPLE_ROWS
 
-# Numbers take far less room here than as text, and each block has a cost of its own.
-_CELLS_PER_FRAME = 2**20
+# More than a block of text has, since numbers take less room and pandas is slow to slice.
+_FIELDS_PER_FRAME = 2**20
 
 
 def rows_per_frame(width: int) -> int:
-    return max(SAMPLE_ROWS, _CELLS_PER_FRAME // max(1, width))
+    return max(SAMPLE_ROWS, _FIELDS_PER_FRAME // max(1, width))
 
 
 class FrameBody(Body):
@@ -27,26 +27,69 @@ class FrameBody(Body):
     """
 
     def __init__(self, frames: Callable[[], Iterator[pd.DataFrame]], where: str, rows: int) -> None:
-        self._frames, self.where, self._rows = frames, where, rows
+        self.where, self._rows = where, rows
         first = next(frames())
+        lengths = dict.fromkeys(_list_columns(first, where), 0)
+        for frame in frames() if lengths else ():
+            lengths = {
+                key: max(most, int(frame[key].dropna().map(len).to_numpy().max(initial=0)))
+                for key, most in lengths.items()
+            }
+        self.lists = {
+            as_text(key): [f"{key}_{i}" for i in range(most)] for key, most in lengths.items()
+        }
+        self._frames = lambda: (self._spread(frame) for frame in frames())
+        first = self._spread(first.iloc[:SAMPLE_ROWS])
+        self.heading_of_columns = _text(first.columns.name)
         levels = ["" if name is None else as_text(name) for name in first.index.names]
         levels = levels if len(levels) == 1 else ["", *levels]
         self.header = levels + _headings(first.columns)
         self.index, self.width = len(levels), len(self.header)
-        start = _FrameBlock(self, first.iloc[:SAMPLE_ROWS])
-        self.sample = start.all_texts()
+        self.sample = _FrameBlock(self, first).all_texts()
 
     @classmethod
     def of(cls, frame: pd.DataFrame, where: str) -> "FrameBody":
         step = rows_per_frame(frame.shape[1])
         starts = range(0, max(1, len(frame)), step)
-        return cls(lambda: (frame.iloc[i : i + step] for i in starts), where, len(frame))
+        body = cls(lambda: (frame.iloc[i : i + step] for i in starts), where, len(frame))
+        body.is_in_memory = True
+        return body
 
     def has_more_rows_than(self, count: int) -> bool:
         return self._rows > count
 
     def blocks(self) -> Iterator[Block]:
         return (_FrameBlock(self, frame) for frame in self._frames() if len(frame))
+
+    def _spread(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """With a column for each place in its lists. Shorter lists end in missing values."""
+        parts = []
+        for key, column in frame.items() if self.lists else ():
+            if headings := self.lists.get(as_text(key)):
+                values = np.full((len(frame), len(headings)), np.nan)
+                for row, each in zip(values, column, strict=True):
+                    if _is_list(each):
+                        row[: len(each)] = each
+                column = pd.DataFrame(values, frame.index, headings)
+            parts.append(column)
+        return pd.concat(parts, axis=1) if parts else frame
+
+
+def _is_list(value: Any) -> bool:
+    return isinstance(value, list | np.ndarray)
+
+
+def _list_columns(frame: pd.DataFrame, where: str) -> Iterator[Any]:
+    for place in (place for place, dtype in enumerate(frame.dtypes) if dtype.kind == "O"):
+        values = frame.iloc[:SAMPLE_ROWS, place]
+        first = next((each[0] for each in values if _is_list(each) and len(each)), None)
+        if _is_list(first):
+            raise InputError(
+                f"{where} has lists of lists in {frame.columns[place]!r}. Give each point a row of "
+                "its own, or flatten each grid and give --shape."
+            )
+        if isinstance(first, int | float | np.number):
+            yield frame.columns[place]
 
 
 class _FrameBlock(Block):
@@ -76,8 +119,8 @@ class _FrameBlock(Block):
             return whole[rows]
         return np.stack([self._parsed(column, rows) for column in columns], axis=1)
 
-    def error(self, row: int, problem: str) -> InputError:
-        return InputError(f"{self.body.where}, row {self.texts(0)[row]}: {problem}")
+    def place(self, row: int) -> str:
+        return f"row {self.texts(0)[row]}"
 
     @cached_property
     def _is_numeric(self) -> np.ndarray:
@@ -92,8 +135,8 @@ class _FrameBlock(Block):
         values = self._column(column)[rows]
         if values.dtype.kind in "biuf":
             return np.asarray(values.to_numpy(np.float64, na_value=np.nan))
-        cells = zip(range(len(self))[rows], map(_text, values.tolist()), strict=True)
-        return np.array([self.number(cell.strip(), row, column) for row, cell in cells])
+        fields = zip(range(len(self))[rows], map(_text, values.tolist()), strict=True)
+        return np.array([self.number(field.strip(), row, column) for row, field in fields])
 
 
 def _text(value: Any) -> str:

@@ -1,4 +1,4 @@
-"""A table as rows of text, as a CSV file or a spreadsheet gives it, and what a cell may say."""
+"""A table as rows of text, as a CSV file or a spreadsheet gives it, and what a field may say."""
 
 import re
 from abc import ABC, abstractmethod
@@ -14,7 +14,7 @@ from otpipe.errors import InputError
 SAMPLE_ROWS = 40
 # Very long rows are sampled more thinly, down to this many.
 _LEAST_SAMPLE_ROWS = 4
-_SAMPLE_CELLS = 2**16
+_SAMPLE_FIELDS = 2**16
 _NUMBER = re.compile(
     r"[-+\N{MINUS SIGN}]?(\d[\d.,' \xa0\u202f]*|[.,]\d+|nan|inf|infinity)(e[-+]?\d+)?",
     re.IGNORECASE,
@@ -25,41 +25,41 @@ _MISSING = re.compile(
 
 
 class Row(NamedTuple):
-    """`cells` are trimmed, and lack the empty ones at the end. `length` counts those too."""
+    """`fields` are trimmed, and lack the empty ones at the end. `length` counts those too."""
 
     line: int
-    cells: list[str]
+    fields: list[str]
     length: int
 
     @classmethod
-    def of(cls, line: int, cells: Sequence[str]) -> "Row":
-        trimmed = list(map(str.strip, cells))
+    def of(cls, line: int, fields: Sequence[str]) -> "Row":
+        trimmed = list(map(str.strip, fields))
         while trimmed and not trimmed[-1]:
             trimmed.pop()
-        return cls(line, trimmed, len(cells))
+        return cls(line, trimmed, len(fields))
 
 
-def is_number(cell: str) -> bool:
-    """Whether a cell is meant as a number, in any locale's spelling."""
-    return cell.isdecimal() or _NUMBER.fullmatch(cell) is not None
+def is_number(field: str) -> bool:
+    """Whether a field is meant as a number, in any locale's spelling."""
+    return field.isdecimal() or _NUMBER.fullmatch(field) is not None
 
 
-def is_missing(cell: str) -> bool:
-    return not cell.isdecimal() and _MISSING.fullmatch(cell) is not None
+def is_missing(field: str) -> bool:
+    return not field.isdecimal() and _MISSING.fullmatch(field) is not None
 
 
-def plain_numbers(cells: Sequence[str]) -> np.ndarray:
-    """Those of the cells that are plainly numbers."""
+def plain_numbers(fields: Sequence[str]) -> np.ndarray:
+    """Those of the fields that are plainly numbers."""
     values = []
-    for cell in cells:
+    for field in fields:
         with suppress(ValueError):
-            values.append(float(cell.replace(",", ".")))
+            values.append(float(field.replace(",", ".")))
     return np.array(values)
 
 
-def runs_one_way(cells: Sequence[str]) -> bool:
-    """Whether the numbers among these cells only rise or only fall."""
-    steps = np.diff(plain_numbers(cells))
+def runs_one_way(fields: Sequence[str]) -> bool:
+    """Whether the numbers among these fields only rise or only fall."""
+    steps = np.diff(plain_numbers(fields))
     return len(steps) > 0 and bool((steps > 0).all() or (steps < 0).all())
 
 
@@ -81,16 +81,16 @@ class Table(ABC):
         return False
 
     def __iter__(self) -> Iterator[Row]:
-        return (row for row in self.all_rows() if row.cells)
+        return (row for row in self.all_rows() if row.fields)
 
     @cached_property
     def start(self) -> list[Row]:
         """Enough rows to tell the layout by. There is at least one."""
-        rows, cells = [], 0
+        rows, fields = [], 0
         for row in self:
             rows.append(row)
-            cells += len(row.cells)
-            if len(rows) == SAMPLE_ROWS or (cells > _SAMPLE_CELLS and _ends_in_a_body(rows)):
+            fields += len(row.fields)
+            if len(rows) == SAMPLE_ROWS or (fields > _SAMPLE_FIELDS and _ends_in_a_body(rows)):
                 break
         if not rows:
             raise InputError(f"{self.where} is empty.")

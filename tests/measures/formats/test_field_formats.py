@@ -21,8 +21,8 @@ from ome_zarr.format import FormatV04, FormatV05
 from ome_zarr.io import parse_url
 
 from otpipe import InputError
-from otpipe.measures.tables.labels import read_labels
-from otpipe.measures.tables.matrices import read_matrix
+from otpipe.measures.labels import read_labels
+from otpipe.measures.matrices import read_cost_matrix
 
 pytestmark = pytest.mark.filterwarnings("ignore:Consolidated", "ignore:The data type")
 VOLUME = np.random.default_rng(0).integers(1, 99, (5, 6, 7)).astype(np.float32)
@@ -50,14 +50,14 @@ def test_sheets(folder, read):
 def test_matrices_and_labels_in_other_tables(folder, suffix):
     path, write = folder / f"a.{suffix}", f"to_{suffix}".replace("xlsx", "excel")
     getattr(pd.DataFrame([[0, 2], [2, 0]], ["p", "q"], ["p", "q"]), write)(path)
-    assert read_matrix(path).values.tolist() == [[0, 2], [2, 0]]
+    assert read_cost_matrix(path).values.tolist() == [[0, 2], [2, 0]]
     getattr(pd.DataFrame({"name": ["q", "p"], "label": [1, 2]}), write)(path)
     assert read_labels(path, ["p", "q"]) == ["2", "1"]
 
 
 @pytest.mark.parametrize("index", [None, range(5, 105), [f"s{i}" for i in range(100)]])
 def test_parquet_keeps_its_index_across_batches(folder, read, monkeypatch, index):
-    monkeypatch.setattr("otpipe.measures.tables.frames._CELLS_PER_FRAME", 1)
+    monkeypatch.setattr("otpipe.measures.tables.frames._FIELDS_PER_FRAME", 1)
     frame = pd.DataFrame(np.arange(1, 301).reshape(100, 3), index, ["p", "q", "r"])
     frame.to_parquet(folder / "a.parquet")
     found = read(folder / "a.parquet")

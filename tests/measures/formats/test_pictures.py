@@ -8,10 +8,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image, ImageOps
 
 from otpipe import InputError
-from otpipe.measures.arrays.mass import to_measure
 from otpipe.measures.formats import format_of
 from otpipe.measures.measure import InputFile
 from otpipe.measures.options import ReadOptions
+from otpipe.measures.reconciling import Reconciler
 
 LUMA = np.array([0.299, 0.587, 0.114])
 
@@ -19,7 +19,7 @@ LUMA = np.array([0.299, 0.587, 0.114])
 def mass_of(path, **options):
     options = ReadOptions(**options)
     entries = format_of(path.name).read(InputFile(path.parent, path.name, True), options)
-    return to_measure(next(entries).load(), options).weights
+    return Reconciler(options).convert(next(entries).load(), "").weights
 
 
 def mass_by_pypng(path, invert=False):

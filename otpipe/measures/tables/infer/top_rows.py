@@ -6,10 +6,10 @@ from statistics import mode
 import numpy as np
 
 from otpipe.errors import InputError
+from otpipe.measures import headings
+from otpipe.measures.headings import LABEL_HEADINGS, NAME_HEADINGS, plain
 from otpipe.measures.options import ReadOptions
-from otpipe.measures.tables import headings
 from otpipe.measures.tables.body import TextBody
-from otpipe.measures.tables.headings import LABEL_HEADINGS, NAME_HEADINGS, plain
 from otpipe.measures.tables.rows import (
     Row,
     Table,
@@ -27,16 +27,16 @@ _LEAST_RUN = 6
 
 
 def find_body(table: Table, options: ReadOptions) -> TextBody:
-    """`options.header` says whether the table has one; by default its cells decide."""
+    """`options.header` says whether the table has one; by default its fields decide."""
     rows, ragged = table.start, options.layout == "samples"
-    width = mode(len(row.cells) for row in reversed(rows))
+    width = mode(len(row.fields) for row in reversed(rows))
     first = next((i for i, row in enumerate(rows) if _is_data(row, width, ragged)), None)
-    if first is None and not {"x", "lat", "latitude"}.isdisjoint(map(plain, rows[-1].cells)):
-        return TextBody(table, rows[-1].cells, [], len(rows[-1].cells))  # A cloud without points.
+    if first is None and not {"x", "lat", "latitude"}.isdisjoint(map(plain, rows[-1].fields)):
+        return TextBody(table, rows[-1].fields, [], len(rows[-1].fields))  # A cloud without points.
     if first is None:
         raise InputError(f"{table.where} has no rows of numbers.")
     if ragged or options.missing_as_zero:
-        width = max(len(row.cells) for row in (table if ragged else rows[first:]))
+        width = max(len(row.fields) for row in (table if ragged else rows[first:]))
     body = TextBody(table, None, rows[first:], width, ragged)
     if (above := _header_above(rows[:first], body)) is not None:
         body = _below(rows, above, first, body)
@@ -56,7 +56,7 @@ def settle_first_row(body: TextBody, options: ReadOptions) -> TextBody:
         return body
     if body.width <= _SURELY_A_MEASURE:
         return body
-    whole_numbers = all(cell.isdecimal() for row in body.sample for cell in row)
+    whole_numbers = all(field.isdecimal() for row in body.sample for field in row)
     if body.width < _SURELY_A_HEADER and whole_numbers:
         raise ambiguous_header(body)
     return _without_first_row(body)
@@ -66,8 +66,8 @@ def starts_with_column_numbers(body: TextBody) -> bool:
     """Whether the first row is 0, 1, 2, ...: data, or the header that pandas writes."""
     if body.header is not None or len(body.start) < 2 or body.width < 2:
         return False
-    cells = body.start[0].cells[_starts_with_text(body) :]
-    return all(cell == str(i) for i, cell in enumerate(cells))
+    fields = body.start[0].fields[_starts_with_text(body) :]
+    return all(field == str(i) for i, field in enumerate(fields))
 
 
 def ambiguous_header(body: TextBody) -> InputError:
@@ -79,65 +79,65 @@ def ambiguous_header(body: TextBody) -> InputError:
 
 
 def _is_data(row: Row, width: int, ragged: bool) -> bool:
-    """False for a title or a header of words. A faulty first row must not pass for either."""
-    cells = row.cells
-    values = [is_number(cell) or is_missing(cell) for cell in cells if plain(cell)]
-    if cells[0].startswith("#") and not is_number(cells[0]) and len(cells) != width:
+    """False for a title or a header of words. A row of data with a fault in it is still data."""
+    fields = row.fields
+    values = [is_number(field) or is_missing(field) for field in fields if plain(field)]
+    if fields[0].startswith("#") and not is_number(fields[0]) and len(fields) != width:
         return False
-    if cells[0] and plain(cells[0]) in NAME_HEADINGS and not any(map(is_number, cells)):
+    if fields[0] and plain(fields[0]) in NAME_HEADINGS and not any(map(is_number, fields)):
         return False  # A header, even with a column called "none" or "NA".
-    return any(values) if len(cells) >= width or ragged else 2 * sum(values) > len(values)
+    return any(values) if len(fields) >= width or ragged else 2 * sum(values) > len(values)
 
 
 def _starts_with_text(body: TextBody) -> bool:
     return 2 * sum(not is_number(row[0]) for row in body.sample) > len(body.sample)
 
 
-def _header_cells(row: Row, body: TextBody) -> list[str] | None:
+def _header_fields(row: Row, body: TextBody) -> list[str] | None:
     """The headings, if this row of words has one for each column."""
-    cells = row.cells
-    if cells[0] == "#" and len(cells) > body.width:  # As numpy.savetxt writes a header.
-        cells = cells[1:]
-    elif cells[0].startswith("# "):
-        cells = [cells[0].removeprefix("# "), *cells[1:]]
-    if not any(map(plain, cells)):  # A row of dashes under a header is no header itself.
+    fields = row.fields
+    if fields[0] == "#" and len(fields) > body.width:  # As numpy.savetxt writes a header.
+        fields = fields[1:]
+    elif fields[0].startswith("# "):
+        fields = [fields[0].removeprefix("# "), *fields[1:]]
+    if not any(map(plain, fields)):  # A row of dashes under a header is no header itself.
         return None
-    if len(cells) == body.width - 1 > 1 and _starts_with_text(body) and not body.ragged:
+    if len(fields) == body.width - 1 > 1 and _starts_with_text(body) and not body.ragged:
         # R writes no heading above its row names. Others leave out that of a last column.
-        return [*cells, ""] if plain(cells[0]) in NAME_HEADINGS else ["", *cells]
-    if len(cells) > max(body.width, *(row.length for row in body.start)) and not body.ragged:
-        if plain(cells[0]) in NAME_HEADINGS or "x" in cells:
+        return [*fields, ""] if plain(fields[0]) in NAME_HEADINGS else ["", *fields]
+    if len(fields) > max(body.width, *(row.length for row in body.start)) and not body.ragged:
+        if plain(fields[0]) in NAME_HEADINGS or "x" in fields:
             raise body.table.error(
                 body.start[0].line,
-                f"it has {body.width} cells but the header has {len(cells)}, with no values under "
-                f"{cells[-1]!r}. Fill that column in, or remove its heading.",
+                f"it has {body.width} fields but the header has {len(fields)}, with no values "
+                f"under {fields[-1]!r}. Fill that column in, or remove its heading.",
             )
         return None
-    if body.ragged and headings.is_corner(cells[0]):
-        return cells + [""] * (body.width - len(cells))
-    return cells if len(cells) >= body.width else None
+    if body.ragged and headings.is_corner(fields[0]):
+        return fields + [""] * (body.width - len(fields))
+    return fields if len(fields) >= body.width else None
 
 
 def _header_above(rows: list[Row], body: TextBody) -> int | None:
     """The nearest row that has a heading for each column, unless that gives only their units."""
-    full = [i for i, row in enumerate(rows) if len(row.cells) >= body.width - 1 or body.ragged]
-    nearest = next((i for i in reversed(full) if _header_cells(rows[i], body)), None)
+    full = [i for i, row in enumerate(rows) if len(row.fields) >= body.width - 1 or body.ragged]
+    nearest = next((i for i in reversed(full) if _header_fields(rows[i], body)), None)
     if nearest and not _has_roles(rows[nearest]) and _has_roles(rows[nearest - 1]):
-        above = len(rows[nearest - 1].cells) >= len(rows[nearest].cells)
+        above = len(rows[nearest - 1].fields) >= len(rows[nearest].fields)
         return nearest - 1 if above else nearest
     return nearest
 
 
 def _has_roles(row: Row) -> bool:
     known = (NAME_HEADINGS - {""}) | LABEL_HEADINGS | {"x", "lat", "latitude"}
-    return any(plain(cell) in known or headings.identifies(cell) for cell in row.cells)
+    return any(plain(field) in known or headings.identifies(field) for field in row.fields)
 
 
 def _below(rows: list[Row], above: int, first: int, body: TextBody) -> TextBody:
     """Under a header, a row with a name and few numbers or none is data, and no title."""
-    header = _header_cells(rows[above], body) or []
+    header = _header_fields(rows[above], body) or []
     for place in range(above + 1, first):
-        name, *others = rows[place].cells
+        name, *others = rows[place].fields
         bare = not others and rows[place].length >= len(header) and not headings.is_corner(name)
         if any(map(is_number, others)) or (bare and _has_roles(rows[above])):
             first = place
@@ -149,48 +149,48 @@ def _has_second_level(body: TextBody) -> bool:
     """As pandas writes a pivot table: the values' name, the bins, and then the index's name."""
     if len(body.start) < 3 or body.header is None or len(set(body.header[1:])) > 1:
         return False
-    return len(body.start[1].cells) == 1 and not is_number(body.start[1].cells[0])
+    return len(body.start[1].fields) == 1 and not is_number(body.start[1].fields[0])
 
 
 def _without_first_row(body: TextBody, skip: int = 0) -> TextBody:
-    header = body.start[0].cells
+    header = body.start[0].fields
     gap = [""] * (body.width - len(header))
     header = header + gap if body.ragged or len(gap) > 1 else gap + header
     return replace(body, header=header, start=body.start[1 + skip :], width=len(header))
 
 
-def _counts(cells: list[str]) -> bool:
-    return any(cells == [str(first + i) for i in range(len(cells))] for first in (0, 1))
+def _counts(fields: list[str]) -> bool:
+    return any(fields == [str(first + i) for i in range(len(fields))] for first in (0, 1))
 
 
 def _has_corner(body: TextBody) -> bool:
     """Whether the first row is a header of numbers, told by the headings beside them."""
-    cells = body.start[0].cells
-    words = [cell for cell in cells if not is_number(cell)]
+    fields = body.start[0].fields
+    words = [field for field in fields if not is_number(field)]
     down = [row[0] for row in body.sample[1:]]
     if not words:
-        return len(cells) == body.width - 1 and _starts_with_text(body) and not body.ragged
-    if words == [""] == cells[:1] and not _starts_with_text(body):
-        # Or it is data with a gap, unless the rows or the columns are plainly numbered.
-        numbered = _counts(down) or _counts(cells[1:]) or cells[1 : len(down) + 1] == down
-        runs = len(cells) > _SURELY_A_MEASURE and runs_one_way(cells) and runs_one_way(down)
+        return len(fields) == body.width - 1 and _starts_with_text(body) and not body.ragged
+    if words == [""] == fields[:1] and not _starts_with_text(body):
+        # An empty corner may also be a missing value. Numbered rows or columns show that it is not.
+        numbered = _counts(down) or _counts(fields[1:]) or fields[1 : len(down) + 1] == down
+        runs = len(fields) > _SURELY_A_MEASURE and runs_one_way(fields) and runs_one_way(down)
         return numbered or (runs and (len(down) > 2 or _first_row_is_like_positions(body)))
-    if "" in cells[1:]:
+    if "" in fields[1:]:
         return False
     if all(plain(word) in NAME_HEADINGS | LABEL_HEADINGS for word in words):
         return True
-    if is_number(cells[0]) or cells[0] in down or len(set(cells)) < len(cells):
+    if is_number(fields[0]) or fields[0] in down or len(set(fields)) < len(fields):
         return False
-    if headings.pattern(cells[0]) in map(headings.pattern, down):
+    if headings.pattern(fields[0]) in map(headings.pattern, down):
         return False  # As "sample 1" is above "sample 2".
-    margin = headings.is_total(cells[-1]) and is_number(body.sample[1][-1])
-    numbers = [cell for cell in cells if is_number(cell)]
-    # Any word will do above numbers, unless it is more likely a faulty one of them.
-    above_numbers = all(is_number(cell) or headings.is_total(cell) for cell in down)
-    worded = cells[0][0].isalpha() and "#" not in headings.pattern(cells[0])
-    unlike_them = above_numbers and worded and not is_missing(cells[0]) and len(numbers) > 2
-    known = headings.is_corner(cells[0]) or "\\" in cells[0] or unlike_them
-    return margin or plain(cells[0]) in NAME_HEADINGS or (known and runs_one_way(numbers))
+    margin = headings.is_total(fields[-1]) and is_number(body.sample[1][-1])
+    numbers = [field for field in fields if is_number(field)]
+    # Above a column of numbers, any word is a heading, unless it looks like a missing number.
+    above_numbers = all(is_number(field) or headings.is_total(field) for field in down)
+    worded = fields[0][:1].isalpha() and "#" not in headings.pattern(fields[0])
+    unlike_them = above_numbers and worded and not is_missing(fields[0]) and len(numbers) > 2
+    known = headings.is_corner(fields[0]) or "\\" in fields[0] or unlike_them
+    return margin or plain(fields[0]) in NAME_HEADINGS or (known and runs_one_way(numbers))
 
 
 def _first_row_is_like_positions(body: TextBody) -> bool:
@@ -200,7 +200,7 @@ def _first_row_is_like_positions(body: TextBody) -> bool:
     names = [row[0] for row in body.sample]
     if named and (len(set(map(len, names))) == 1 or len(set(map(headings.pattern, names))) == 1):
         return False
-    top, below = plain_numbers(first), plain_numbers([cell for row in others for cell in row])
+    top, below = plain_numbers(first), plain_numbers([field for row in others for field in row])
     if len(top) < _SURELY_A_MEASURE or not len(below) or not runs_one_way(first):
         return False
     if 2 * sum(map(runs_one_way, others)) > len(others):

@@ -10,12 +10,11 @@ from typing import Any
 import numpy as np
 
 from otpipe.errors import InputError
-from otpipe.measures.formats import format_of
+from otpipe.measures.formats import format_of, open_rows
 from otpipe.measures.formats.numpy_files import load_array
+from otpipe.measures.headings import plain
 from otpipe.measures.names import NameIndex
 from otpipe.measures.store import MeasureStore
-from otpipe.measures.tables.headings import plain
-from otpipe.measures.tables.lists import any_rows
 from otpipe.measures.tables.rows import Row, Table, is_number
 
 _ROLES = frozenset({"source", "target"})
@@ -51,23 +50,23 @@ class _Side:
         # then means the same row whether or not earlier ones were skipped.
         self.numbered = all(name.isdecimal() for name in store.names)
 
-    def knows(self, cell: str) -> bool:
-        return is_number(cell) or self.names.find(cell) is not None
+    def knows(self, field: str) -> bool:
+        return is_number(field) or self.names.find(field) is not None
 
-    def position(self, cell: str) -> int:
-        if (position := self.names.exact(cell)) is not None:
+    def position(self, field: str) -> int:
+        if (position := self.names.exact(field)) is not None:
             return position
-        index = _INDEX.fullmatch(cell)
+        index = _INDEX.fullmatch(field)
         if index and float(index[1] or index[2]).is_integer():
-            cell = str(int(float(index[1] or index[2])))
+            field = str(int(float(index[1] or index[2])))
             if not self.numbered:
-                return self._index(int(cell))
-        if cell in self.store.skipped:
-            raise InputError(f"{cell} was skipped, because it {self.store.skipped[cell]}.")
-        if (position := self.names.find(cell)) is None:
+                return self._index(int(field))
+        if field in self.store.skipped:
+            raise InputError(f"{field} was skipped, because it {self.store.skipped[field]}.")
+        if (position := self.names.find(field)) is None:
             names = self.store.names
             raise InputError(
-                f"{cell!r} is not the name or the index of exactly one measure. "
+                f"{field!r} is not the name or the index of exactly one measure. "
                 f"There are {len(names)}, from {names[0]!r} to {names[-1]!r}."
             )
         return position
@@ -96,30 +95,30 @@ def _from_sequence(pairs: Any, sides: tuple[_Side, _Side], where: str) -> Iterat
 
 
 def _from_file(path: Path, sides: tuple[_Side, _Side]) -> Iterator[list[int]]:
-    with any_rows(path) as table:
+    with open_rows(path) as table:
         yield from _from_table(table, sides)
 
 
 def _from_table(table: Table, sides: tuple[_Side, _Side]) -> Iterator[list[int]]:
     start = table.start
-    below_header = (i + 1 for i, row in enumerate(start) if set(map(plain, row.cells)) >= _ROLES)
+    below_header = (i + 1 for i, row in enumerate(start) if set(map(plain, row.fields)) >= _ROLES)
     pairs = (i for i, row in enumerate(start) if _is_pair(row, sides))
     first = min(chain(below_header, pairs), default=len(start))
     if first == len(start):
         return
-    columns = _columns(start[first - 1].cells if first else [])
+    columns = _columns(start[first - 1].fields if first else [])
     for row in table:
         if row.line >= start[first].line:
             try:
-                chosen = [row.cells[i] for i in columns if i < len(row.cells)]
-                yield _resolve(chosen or row.cells, sides)
+                chosen = [row.fields[i] for i in columns if i < len(row.fields)]
+                yield _resolve(chosen or row.fields, sides)
             except InputError as error:
                 raise table.error(row.line, str(error)) from None
 
 
 def _columns(header: list[str]) -> list[int]:
     """The two that hold the pair, if the header tells."""
-    headings = [plain(cell) for cell in header]
+    headings = [plain(field) for field in header]
     if set(headings) >= _ROLES:
         return [headings.index("source"), headings.index("target")]
     # pandas and R write row numbers under an empty heading.
@@ -128,14 +127,14 @@ def _columns(header: list[str]) -> list[int]:
 
 def _is_pair(row: Row, sides: tuple[_Side, _Side]) -> bool:
     """False for a title or header. A misspelt first pair must not pass for one."""
-    if len(row.cells) == 3 and row.cells[0] == "":
+    if len(row.fields) == 3 and row.fields[0] == "":
         return False
-    if len(row.cells) == 2 and all(format_of(cell) for cell in row.cells):
+    if len(row.fields) == 2 and all(format_of(field) for field in row.fields):
         return True
-    return any(side.knows(cell) for side, cell in zip(sides, row.cells, strict=False))
+    return any(side.knows(field) for side, field in zip(sides, row.fields, strict=False))
 
 
-def _resolve(cells: list[str], sides: tuple[_Side, _Side]) -> list[int]:
-    if len(cells) != 2:
-        raise InputError(f"a pair is two indices or names, but this has {len(cells)}: {cells}.")
-    return [side.position(cell) for side, cell in zip(sides, cells, strict=True)]
+def _resolve(fields: list[str], sides: tuple[_Side, _Side]) -> list[int]:
+    if len(fields) != 2:
+        raise InputError(f"a pair is two indices or names, but this has {len(fields)}: {fields}.")
+    return [side.position(field) for side, field in zip(sides, fields, strict=True)]

@@ -1,9 +1,10 @@
 """A table with a point in each row."""
 
 from otpipe.errors import InputError
-from otpipe.measures.tables import headings
-from otpipe.measures.tables.columns import Columns
-from otpipe.measures.tables.roles.common import CHOOSE, Roles, label_column, value_columns
+from otpipe.measures import headings
+from otpipe.measures.tables.infer.columns import Columns
+from otpipe.measures.tables.infer.common import CHOOSE, label_column, value_columns
+from otpipe.measures.tables.schema import Roles
 
 
 def holds_points(columns: Columns) -> bool:
@@ -13,10 +14,12 @@ def holds_points(columns: Columns) -> bool:
         return True
     if options.layout or options.shape or options.transpose or options.coordinates is not None:
         return False
+    if columns.placed:
+        return False
     if columns.is_vocabulary and not columns.chosen:
         return False
     counted = columns.chosen or value_columns(columns)
-    counted = [i for i in counted if not _is_numbered_name(columns, i)]
+    counted = [i for i in counted if not is_numbered_name(columns, i)]
     axes = columns.named_axes(counted)
     others = [columns.headings[i] for i in counted if i not in axes]
     if len(axes) == 1:
@@ -40,7 +43,7 @@ def point_roles(columns: Columns) -> Roles:
     label = label_column(columns)
     weight = _weight(columns) if columns.weight is None else columns.weight
     counted = [i for i in columns.chosen or value_columns(columns) if i not in (label, weight)]
-    counted = [i for i in counted if not _is_numbered_name(columns, i)] or counted
+    counted = [i for i in counted if not is_numbered_name(columns, i)] or counted
     if edges := _edges(columns, counted if weight is None else [*counted, weight]):
         weight = next((i for i in counted if i not in edges), weight)
     roles = Roles(
@@ -54,13 +57,10 @@ def point_roles(columns: Columns) -> Roles:
                 f"{columns.body.where} has no values under {columns.headings[column]!r}. Fill "
                 "that column in, or remove its heading."
             )
-    if not roles.names:
-        taken = {*roles.values, weight, label}
-        roles.rivals = _groupings(columns, [i for i in range(columns.body.width) if i not in taken])
     return roles
 
 
-def _is_numbered_name(columns: Columns, column: int) -> bool:
+def is_numbered_name(columns: Columns, column: int) -> bool:
     """A time names a measure well, but may as well be a point's coordinate."""
     heading = columns.headings[column]
     named = headings.identifies(heading) and not headings.is_time(heading)
@@ -115,17 +115,3 @@ def _coordinates(columns: Columns, counted: list[int]) -> list[int]:
             )
     in_file_order = columns.options.first_release and not _are_letters(columns, axes)
     return counted if in_file_order else axes + others
-
-
-def _groupings(columns: Columns, free: list[int]) -> list[int]:
-    """The columns that could say which cloud a point is in, the likeliest first."""
-    index = columns.body.index
-    free = [i for i in free if not columns.is_blank(i) and (i > 0 or index < 2)]
-    headed = [i for i in free if columns.plain[i] in headings.NAME_HEADINGS - {"", "index"}]
-    headed.sort(key=lambda i: columns.plain[i] == "id")
-    text = [i for i in free if columns.is_text(i)]
-    numbered = [
-        i for i in free if _is_numbered_name(columns, i) or (i < index and columns.plain[i])
-    ]
-    numbered = [i for i in numbered if not columns.plain[i].startswith(("index", "unnamed"))]
-    return list(dict.fromkeys(headed + text + numbered))

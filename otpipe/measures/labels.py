@@ -9,12 +9,11 @@ from typing import Any
 import numpy as np
 
 from otpipe.errors import InputError
-from otpipe.measures.arrays.containers import is_instance
-from otpipe.measures.formats import idx
+from otpipe.measures.containers import is_instance
+from otpipe.measures.formats import idx, open_rows
 from otpipe.measures.formats.numpy_files import load_array
+from otpipe.measures.headings import LABEL_HEADINGS, NAME_HEADINGS, identifies, plain
 from otpipe.measures.names import NameIndex, as_text
-from otpipe.measures.tables.headings import LABEL_HEADINGS, NAME_HEADINGS, identifies, plain
-from otpipe.measures.tables.lists import any_rows
 from otpipe.measures.tables.rows import Row
 
 log = logging.getLogger(__name__)
@@ -36,9 +35,9 @@ def read_labels(source: Any, names: list[str], *, partial: bool = False) -> list
         return _in_order(load_array(path), names, str(path), partial)
     if idx.is_idx(path):
         return _in_order(idx.load_array(path), names, str(path), partial)
-    with any_rows(path) as table:
+    with open_rows(path) as table:
         rows = list(table)
-    if 2 * sum(len(row.cells) > 1 for row in rows) > len(rows):
+    if 2 * sum(len(row.fields) > 1 for row in rows) > len(rows):
         return _by_name(_named_labels(rows, path), names, str(path))
     return _in_order(_below_heading(rows, len(names), partial), names, str(path), partial)
 
@@ -49,18 +48,20 @@ def _heading_row(rows: list[Row]) -> int | None:
 
 
 def _headings(row: Row) -> list[str]:
-    return [plain(cell) for cell in row.cells]
+    return [plain(field) for field in row.fields]
 
 
 def _below_heading(rows: list[Row], count: int, partial: bool) -> list[str]:
-    cells = [",".join(row.cells) for row in rows]
+    fields = [",".join(row.fields) for row in rows]
     heading = _heading_row(rows)
-    if heading is not None and len(cells) != count:
-        return cells[heading + 1 :]
+    if heading is not None and len(fields) != count:
+        return fields[heading + 1 :]
     # Any other heading shows only by being text above numbers.
-    numbers_below = all(cell.isdecimal() for cell in cells[1:])
-    spare = len(cells) == count + 1 or partial
-    return cells[1:] if cells and spare and numbers_below and not cells[0].isdecimal() else cells
+    numbers_below = all(field.isdecimal() for field in fields[1:])
+    spare = len(fields) == count + 1 or partial
+    return (
+        fields[1:] if fields and spare and numbers_below and not fields[0].isdecimal() else fields
+    )
 
 
 def _named_labels(rows: list[Row], path: Path) -> list[tuple[str, str]]:
@@ -71,15 +72,15 @@ def _named_labels(rows: list[Row], path: Path) -> list[tuple[str, str]]:
         label = next(i for i, text in enumerate(headings) if text in LABEL_HEADINGS)
         others = [i for i in range(len(headings)) if i != label]
         named = [
-            i for i in others if headings[i] in NAME_HEADINGS or identifies(rows[heading].cells[i])
+            i for i in others if headings[i] in NAME_HEADINGS or identifies(rows[heading].fields[i])
         ]
         name = max(named or others[:1], key=lambda i: headings[i] not in ("", "id", "index"))
-    elif len(rows[-1].cells) > 2:
+    elif len(rows[-1].fields) > 2:
         raise InputError(
-            f"{path} has {len(rows[-1].cells)} columns. Head the two that count with 'name' and "
+            f"{path} has {len(rows[-1].fields)} columns. Head the two that count with 'name' and "
             "'label', or remove the others."
         )
-    return [(r.cells[name], r.cells[label]) for r in rows if len(r.cells) > max(name, label)]
+    return [(r.fields[name], r.fields[label]) for r in rows if len(r.fields) > max(name, label)]
 
 
 def _by_name(pairs: list[tuple[str, str]], names: list[str], where: str) -> list[str]:

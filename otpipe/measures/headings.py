@@ -7,8 +7,9 @@ from functools import lru_cache
 
 import numpy as np
 
+from otpipe.measures.axes import LENGTHS, split_length, unit_named
 from otpipe.measures.measure import Axis
-from otpipe.measures.names import tidy, word_set, words
+from otpipe.measures.names import compass, tidy, word_set, words
 
 NAME_HEADINGS = frozenset(
     {"", "name", "id", "index", "file", "filename", "path", "image", "sample", "cloud"}
@@ -57,7 +58,7 @@ _INTERVAL = re.compile(
 )
 # Fewer words than this are in alphabetical order too often by chance.
 _LEAST_VOCABULARY = 8
-# More columns than this, in any order, were not each named by somebody.
+# With more columns than this, the headings are taken for counted words whatever their order.
 _MOST_NAMED_COLUMNS = 64
 
 
@@ -169,14 +170,18 @@ def is_vocabulary(headings: Sequence[str]) -> bool:
     return len(headings) > _MOST_NAMED_COLUMNS or list(headings) == sorted(headings)
 
 
-def axis_of(labels: Sequence[str], name: str | None = None) -> Axis:
-    """Bins with these headings, and with positions if those are numbers or intervals."""
+def axis_of(labels: Sequence[str], heading: str = "") -> Axis:
+    """Bins with these labels, and with positions if those are numbers or intervals."""
     if len(set(labels)) < len(labels):
-        return Axis(name)
+        return Axis()
     numbers = [_position(label) for label in labels]
     stems = {pattern(label) for label in labels}
     known = None not in numbers and len(set(numbers)) == len(numbers) and len(stems) == 1
-    return Axis(name, tuple(map(tidy, labels)), np.array(numbers) if known else None)
+    if not known:
+        return Axis(None, tuple(map(tidy, labels)))
+    suffix = unit_named(stems.pop().rpartition("#")[2])
+    unit = suffix if suffix in LENGTHS else split_length(heading)[1]
+    return Axis(None, tuple(map(tidy, labels)), np.array(numbers), unit, compass(heading))
 
 
 def _position(label: str) -> float | None:

@@ -1,4 +1,4 @@
-"""A measure that is given in parts: points and their weights, or counts and their edges."""
+"""A measure that is given in parts: points and weights, counts and edges, or a frame's columns."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -6,11 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from otpipe.measures.arrays.containers import as_array, frame_body, is_instance
+from otpipe.measures import tables
 from otpipe.measures.arrays.histograms import histogram
+from otpipe.measures.axes import coordinates_named
+from otpipe.measures.containers import as_array, is_instance
 from otpipe.measures.measure import InvalidMeasure, Raw
 from otpipe.measures.options import ReadOptions
-from otpipe.measures.tables import reading
+from otpipe.measures.tables.body import Body
+from otpipe.transport.cloud import headings_of, in_order_of
 
 
 def from_parts(item: Any, options: ReadOptions) -> Raw | None:
@@ -29,7 +32,33 @@ def from_parts(item: Any, options: ReadOptions) -> Raw | None:
 
 
 def could_be_pair(item: Any) -> bool:
-    return isinstance(item, list) and len(item) == 2 and _are_flat_arrays(item)
+    """As two flat arrays in a list may be, and the two tuples that `zip(*peaks)` gives."""
+    if not isinstance(item, list | tuple) or len(item) != 2:
+        return False
+    return _are_flat_arrays(item) or all(
+        type(part) is tuple and np.ndim(part) == 1 for part in item
+    )
+
+
+def frame_body(value: Any, where: str) -> Body | None:
+    """The table, if this is a DataFrame of pandas, Polars or Dask, an Arrow table or records."""
+    is_records = isinstance(value, np.ndarray) and value.ndim == 1 and value.dtype.names
+    if is_instance(value, "dask.dataframe", "DataFrame"):
+        value = value.compute()
+    elif is_instance(value, "pyarrow", "Table", "RecordBatch"):
+        value = value.to_pandas()
+    elif is_instance(value, "polars", "DataFrame"):
+        value = {
+            c.name: c.to_list() if c.dtype.is_nested() else c.to_numpy()
+            for c in value.get_columns()
+        }
+    elif not (is_instance(value, "pandas", "DataFrame") or is_records):
+        return None
+    import pandas as pd
+
+    from otpipe.measures.tables.frames import FrameBody
+
+    return FrameBody.of(value if isinstance(value, pd.DataFrame) else pd.DataFrame(value), where)
 
 
 def _edges(item: Sequence[Any]) -> list[Any]:
@@ -62,13 +91,14 @@ def _is_points_and_weights(item: Sequence[Any], options: ReadOptions) -> bool:
 
 
 def _cloud(points: Any, weights: Any, options: ReadOptions) -> Raw:
-    indexed = all(is_instance(part, "pandas", "Series", "DataFrame") for part in (points, weights))
-    if indexed and weights.index.is_unique and set(weights.index) == set(points.index):
-        weights = weights.reindex(points.index)
+    weights = in_order_of(points, weights)
     if (table := frame_body(points, "The table")) is not None:
-        raw = reading.measure(table, replace(options, layout="points"))
+        raw = tables.measure(table, replace(options, layout="points"))
         return raw if weights is None else replace(raw, values=as_array(weights))
-    return Raw.cloud(as_array(points), None if weights is None else as_array(weights))
+    headings = coordinates_named(headings_of(points))
+    return Raw.cloud(
+        as_array(points), None if weights is None else as_array(weights), axes=headings
+    )
 
 
 def _counted_values(counts: Mapping) -> Raw:

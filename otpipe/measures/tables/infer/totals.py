@@ -5,9 +5,9 @@ from functools import cached_property
 import numpy as np
 
 from otpipe.errors import InputError
-from otpipe.measures.tables import headings
-from otpipe.measures.tables.columns import Columns
-from otpipe.measures.tables.roles import Roles
+from otpipe.measures import headings
+from otpipe.measures.tables.infer.columns import Columns
+from otpipe.measures.tables.schema import Roles
 
 # A spreadsheet saves a total as it shows it, rounded.
 _ROUNDING = 0.005
@@ -27,10 +27,14 @@ class Totals:
 
     def is_total(self, position: int, name: str) -> bool:
         """Of the row at this position. Only a name that may be a total's costs a second reading."""
-        if self._stated is False or self.named_in is None:
+        if self._stated is False or self.named_in is None or self._is_a_bin(name):
             return False
         suspect = not name or headings.is_total(name) or headings.is_statistic(name)
         return suspect and position in self._rows
+
+    def _is_a_bin(self, name: str) -> bool:
+        options = self._columns.options
+        return options.transpose and name in (options.placed_bins or ())
 
     @cached_property
     def _suspects(self) -> tuple[dict[int, str], int]:
@@ -56,7 +60,7 @@ class Totals:
 
     @property
     def _has_margins(self) -> bool:
-        """As a pivot table has. They may be means, or of other data than the cells show."""
+        """As a pivot table has. They may be means, or of other data than the table shows."""
         suspects, count = self._suspects
         corners = {self._columns.headings[column] for column in self._roles.totals}
         return suspects.get(count - 1) in corners
@@ -96,6 +100,7 @@ class Totals:
         roles, columns = self._roles, self._columns
         last = columns.headings[roles.values[-1]]
         unnamed = last and "#" not in headings.pattern(last) and len(roles.values) > 3
+        unnamed = unnamed and roles.values[-1] not in columns.placed
         if not (roles.totals or (unnamed and not columns.chosen and len(self._body.sample) > 2)):
             return
         try:

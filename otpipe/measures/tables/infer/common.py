@@ -1,45 +1,15 @@
 """What holds for a table whatever its rows are."""
 
-from dataclasses import dataclass, field
-
-from otpipe.measures.tables.columns import Columns
-from otpipe.measures.tables.headings import LABEL_HEADINGS
+from otpipe.measures.headings import LABEL_HEADINGS
+from otpipe.measures.tables.infer.columns import Columns
 from otpipe.measures.tables.rows import plain_numbers
 
 CHOOSE = "choose the columns that count with --columns"
 SET_ASIDE = f"Give it with --name-column or --label-column, or {CHOOSE}"
-# Fewer rows than this count up by one too often by chance, unless the numbers are also this many
-# times as large as any other.
+# A column that counts up by one is suspect if it has this many rows, or if its first number is
+# this many times as large as any other value.
 _LEAST_NUMBERED_ROWS = 4
 _FAR_LARGER = 10
-
-
-@dataclass
-class Roles:
-    """`values` are bins or coordinates; with `edges`, the two ends of a histogram's bins.
-
-    `totals` may be sums of the values. `rivals` could group the points, as `names` do.
-    """
-
-    values: list[int]
-    names: list[int] = field(default_factory=list)
-    label: int | None = None
-    weight: int | None = None
-    edges: bool = False
-    totals: list[int] = field(default_factory=list)
-    rivals: list[int] = field(default_factory=list)
-
-    def describe(self, columns: Columns, values_are: str) -> str:
-        used = {*self.values, *self.names, self.label, self.weight}
-        others = (i for i in range(columns.body.index, columns.body.width) if i not in used)
-        parts = {
-            "bin edges" if self.edges else values_are: self.values,
-            "weights": [] if self.weight is None else [self.weight],
-            "names": self.names,
-            "labels": [] if self.label is None else [self.label],
-            "not used": [i for i in others if columns.headings[i] or not columns.is_blank(i)],
-        }
-        return "; ".join(f"{role}: {columns.show(found)}" for role, found in parts.items() if found)
 
 
 def value_columns(columns: Columns) -> list[int]:
@@ -62,7 +32,7 @@ def label_column(columns: Columns) -> int | None:
     if columns.label is not None:
         return columns.label
     headed = (i for i, heading in enumerate(columns.plain) if heading in LABEL_HEADINGS)
-    free = (i for i in headed if i not in columns.given and i not in columns.chosen)
+    free = (i for i in headed if i not in {*columns.given, *columns.chosen, *columns.placed})
     # A frame's index names its rows, whatever it is called.
     free = (i for i in free if i or not columns.body.index)
     return next((i for i in free if not _is_counted_word(columns, i)), None)
@@ -73,11 +43,15 @@ def refuse_numbering(columns: Columns, values: list[int]) -> None:
     body, first = columns.body, values[0]
     if len(values) < 2 or len(body.sample) < 2 or columns.series.has(columns.headings[first]):
         return
+    if first in columns.placed:
+        return
 
     def counts(column: int) -> bool:
-        cells = [row[column] for row in body.sample]
-        whole = all(cell.isdecimal() for cell in cells)
-        return whole and [int(cell) - int(cells[0]) for cell in cells] == list(range(len(cells)))
+        fields = [row[column] for row in body.sample]
+        whole = all(field.isdecimal() for field in fields)
+        return whole and [int(field) - int(fields[0]) for field in fields] == list(
+            range(len(fields))
+        )
 
     if not counts(first) or counts(values[1]):
         return

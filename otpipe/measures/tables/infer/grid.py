@@ -1,9 +1,14 @@
 """A table that is one array: a grid, a matrix, or a measure in each column."""
 
-from otpipe.measures.tables import headings
-from otpipe.measures.tables.columns import Columns
-from otpipe.measures.tables.roles.common import Roles, refuse_numbering
+from otpipe.measures import headings
+from otpipe.measures.measure import InvalidCollection
+from otpipe.measures.tables.infer.columns import Columns
+from otpipe.measures.tables.infer.common import refuse_numbering
 from otpipe.measures.tables.rows import is_number, runs_one_way
+from otpipe.measures.tables.schema import Roles
+
+# A table of this few named columns is hardly an image.
+_MOST_COORDINATES = 3
 
 
 def grid_roles(columns: Columns, *, positioned: bool = True) -> Roles:
@@ -13,12 +18,21 @@ def grid_roles(columns: Columns, *, positioned: bool = True) -> Roles:
     # Without a header, nothing tells a blank margin from values that are missing.
     filled = [i for i in every if columns.headings[i] or not body.header or not columns.is_blank(i)]
     names = columns.names
+    if (
+        not positioned
+        and body.index
+        and columns.is_text(0)
+        and not any(map(columns.is_text, filled))
+    ):
+        names = [0]  # In a matrix whose index names the rows, a column headed "name" is a bin's.
     if filled and not names and _names_the_rows(columns, filled[0], positioned):
         names = filled[:1]
     values = columns.chosen or [i for i in filled if i not in columns.given and i not in names]
     if columns.options.transpose and values and not (columns.chosen or names):
         refuse_numbering(columns, values)
-    may_sum_up = len(values) > 1 and not (columns.chosen or columns.is_vocabulary)
+    may_sum_up = len(values) > 1 and not (
+        columns.chosen or columns.is_vocabulary or values[-1] in columns.placed
+    )
     summed = may_sum_up and headings.is_total(columns.headings[values[-1]])
     names = names or [0] * bool(body.index)
     if summed and columns.options.totals is not False:
@@ -30,7 +44,12 @@ def _names_the_rows(columns: Columns, first: int, positioned: bool) -> bool:
     heading, others = columns.headings[first], columns.headings[first + 1 :]
     if first in columns.chosen or columns.is_text(first) or columns.is_row_numbers(first):
         return first not in columns.chosen and not columns.is_truths(first)
-    if not (heading and others) or columns.series.has(heading) or columns.is_vocabulary:
+    if (
+        not (heading and others)
+        or columns.series.has(heading)
+        or columns.is_vocabulary
+        or first in columns.placed
+    ):
         return False
     if columns.plain[first] in {"bin", *headings.NAME_HEADINGS} or headings.identifies(heading):
         return True
@@ -41,3 +60,27 @@ def _names_the_rows(columns: Columns, first: int, positioned: bool) -> bool:
     before_measures = columns.options.transpose and bool(columns.series)
     placing = headings.is_quantity(heading) or before_measures
     return (positioned and placing) or (headings.may_identify(heading) and bool(columns.series))
+
+
+def could_be_points(columns: Columns, roles: Roles) -> list[str]:
+    """A cloud must not pass for an image. Named columns suggest one, above all if they are few."""
+    options, named = columns.options, [columns.headings[i] for i in roles.values]
+    worded = len(named) > 1 and all(heading[:1].isalpha() for heading in named)
+    if (
+        not worded
+        or len(columns.body.sample) == 1
+        or options.layout
+        or options.shape
+        or columns.is_vocabulary
+        or columns.placed
+    ):
+        return []
+    cure = "if each row is a point, give --layout points; if not, --layout grids"
+    tall = len(columns.body.sample) > len(named)
+    labelled = any(columns.is_text(i) and columns.is_unique(i) for i in roles.names)
+    if len(named) <= _MOST_COORDINATES and (tall or not columns.series) and not labelled:
+        raise InvalidCollection(
+            f"{columns.body.where} has the columns {columns.show(roles.values)}, and so could be "
+            f"a point cloud or an image. Say which: {cure}."
+        )
+    return [f"has named columns, but is read as an image ({cure})"] * (tall and not labelled)

@@ -4,18 +4,18 @@ import math
 from enum import Enum, auto
 
 from otpipe.errors import InputError
+from otpipe.measures import headings
 from otpipe.measures.options import format_shape
-from otpipe.measures.tables import headings
-from otpipe.measures.tables.columns import Columns
-from otpipe.measures.tables.roles.common import (
+from otpipe.measures.tables.infer.columns import Columns
+from otpipe.measures.tables.infer.common import (
     CHOOSE,
     SET_ASIDE,
-    Roles,
     label_column,
     refuse_numbering,
     value_columns,
 )
 from otpipe.measures.tables.rows import is_number
+from otpipe.measures.tables.schema import Roles
 
 
 class _Verdict(Enum):
@@ -60,7 +60,12 @@ def row_roles(columns: Columns) -> Roles:
 def _verdict(columns: Columns, column: int, values: list[int]) -> _Verdict:
     """What the heading says of a numeric column, beside the headings of the others."""
     heading, series, is_first = columns.headings[column], columns.series, column == values[0]
-    if not heading or series.has(heading) or not columns.is_numeric(column):
+    if (
+        not heading
+        or series.has(heading)
+        or column in columns.placed
+        or not columns.is_numeric(column)
+    ):
         return _Verdict.BIN
     if columns.is_vocabulary:
         is_name = is_first and headings.identifies(heading) and not heading.isalpha()
@@ -143,7 +148,8 @@ def _numeric_label(columns: Columns, values: list[int]) -> int:
         return odd[0]
     seen = [set(columns.body.texts(column)) for column in ends]
     first, last = (
-        len(cells) if all(cell.lstrip("-").isdecimal() for cell in cells) else 0 for cells in seen
+        len(fields) if all(field.lstrip("-").isdecimal() for field in fields) else 0
+        for fields in seen
     )
     if first and (last <= 1 or 1 < first < last):
         return ends[0]

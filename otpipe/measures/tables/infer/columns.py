@@ -2,16 +2,17 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from fnmatch import fnmatchcase
 from functools import cached_property
 
 from otpipe.errors import InputError
+from otpipe.measures import headings
+from otpipe.measures.headings import plain
 from otpipe.measures.names import compass, listed, tidy, words
 from otpipe.measures.options import ReadOptions
-from otpipe.measures.tables import headings
 from otpipe.measures.tables.body import Body
-from otpipe.measures.tables.headings import plain
+from otpipe.measures.tables.choosing import choose
 from otpipe.measures.tables.rows import is_missing, is_number
+from otpipe.measures.tables.schema import Roles
 
 # A number with a unit or a bound, or a spreadsheet's error: a value, if a faulty one.
 _FAULTY_NUMBER = re.compile(r"[<>$€£]\s?[\d.,]+|[\d.,]+\s?[%€]|[\d.,]+ \w{1,2}|#[A-Z/0]+[!?]")
@@ -21,14 +22,15 @@ class Columns:
     """The facts that the roles of a table's columns are decided from.
 
     `names`, `label`, `weight` and `chosen` are the columns that the options give, if they do.
+    `placed` are those that a cost matrix or coordinates name, and which are therefore bins.
     """
 
     def __init__(self, body: Body, options: ReadOptions) -> None:
         self.body, self.options = body, options
         self.headings = body.header or [""] * body.width
         self.plain = list(map(plain, self.headings))
-        self._cells = _first_filled_cells(body)
-        self._is_text = [2 * sum(map(is_number, cells)) < len(cells) for cells in self._cells]
+        self._fields = _first_filled_fields(body)
+        self._is_text = [2 * sum(map(is_number, fields)) < len(fields) for fields in self._fields]
         self.numeric = [i for i in range(body.index, body.width) if self._is_numeric(i)]
         self._numeric = set(self.numeric)
         self.names = self._choose(options.name_column, "--name-column")
@@ -36,7 +38,12 @@ class Columns:
         self.weight = self._one(options.weight_column, "--weight-column")
         self.given = {*self.names, self.label, self.weight} - {None}
         countable = [i for i in self.numeric if i not in self.given and not self.is_row_numbers(i)]
-        self.chosen = self._choose(options.columns, "--columns", countable)
+        wanted = options.columns and [
+            heading for each in options.columns for heading in body.lists.get(each, [each])
+        ]
+        self.chosen = self._choose(wanted, "--columns", countable)
+        bins = () if options.transpose else options.placed_bins or ()
+        self.placed = {i for i in countable if bins and tidy(self.headings[i]) in bins}
 
     @cached_property
     def series(self) -> headings.Series:
@@ -53,14 +60,14 @@ class Columns:
         return column in self._numeric
 
     def is_blank(self, column: int) -> bool:
-        return not self._cells[column]
+        return not self._fields[column]
 
     def is_text(self, column: int) -> bool:
         return self._is_text[column]
 
     def is_named_aside(self, column: int) -> bool:
         """Whether its heading alone says that it holds names or labels."""
-        heading = self.plain[column]
+        heading = "" if column in self.placed else self.plain[column]
         return bool(heading) and heading in headings.NAME_HEADINGS | headings.LABEL_HEADINGS
 
     def is_row_numbers(self, column: int) -> bool:
@@ -77,29 +84,29 @@ class Columns:
         """Whether a column of gaps or text is meant to hold values, and so must be no label."""
         if self.is_named_aside(column) or column < self.body.index:
             return False
-        cells, heading = self._cells[column], self.headings[column]
+        fields, heading = self._fields[column], self.headings[column]
         if self.series.has(heading):
             return True
-        if not cells:
+        if not fields:
             return self.is_between_numbers(column) and bool(heading or not self.body.header)
         if (self.series and not self.series.may_have(heading)) or headings.may_identify(heading):
             return False
-        if all(map(_FAULTY_NUMBER.fullmatch, cells)) or (
+        if all(map(_FAULTY_NUMBER.fullmatch, fields)) or (
             self.body.index and self.is_truths(column)
         ):
             return bool(heading) or self.is_between_numbers(column)
         after_names = any(map(self.is_text, range(column))) or self.is_between_numbers(column)
-        return after_names and any(map(is_number, cells))
+        return after_names and any(map(is_number, fields))
 
     def is_truths(self, column: int) -> bool:
-        return {*self._cells[column]} <= {"True", "False"}
+        return {*self._fields[column]} <= {"True", "False"}
 
     def is_unique(self, column: int) -> bool:
         seen: set[str] = set()
-        for cell in self.body.texts(column):
-            if cell in seen:
+        for field in self.body.texts(column):
+            if field in seen:
                 return False
-            seen.add(cell)
+            seen.add(field)
         return True
 
     def named_axes(self, among: list[int]) -> list[int]:
@@ -113,6 +120,40 @@ class Columns:
             if len(parts) == 1 or (axes[1] is not None and not any(map(str.isdecimal, parts))):
                 return [column for column in axes if column is not None]
         return []
+
+    def placed_doubts(self, values: list[int]) -> list[str]:
+        """Many words' vectors include "id" and "label", whether or not those are counted."""
+        aside = (headings.NAME_HEADINGS | headings.LABEL_HEADINGS).__contains__
+        odd = [
+            i for i in self.placed if aside(self.plain[i]) or headings.identifies(self.headings[i])
+        ]
+        if not odd or self.is_vocabulary or len(self.options.placed_bins or ()) <= len(values):
+            return []
+        return [
+            f"has {self.show(odd)} among its bins, since the cost or the coordinates name it "
+            "(--name-column or --label-column sets it aside)"
+        ]
+
+    def refuse_several_lists(self, values: list[int]) -> None:
+        used = {self.headings[i] for i in values}
+        lists = [name for name, parts in self.body.lists.items() if not used.isdisjoint(parts)]
+        if len(lists) > 1 and not self.chosen:
+            raise InputError(
+                f"{self.body.where} has lists of numbers in {listed(lists)}. Choose one with "
+                "--columns, or give each point a row of its own."
+            )
+
+    def describe(self, roles: Roles, values_are: str) -> str:
+        used = {*roles.values, *roles.names, roles.label, roles.weight}
+        others = (i for i in range(self.body.index, self.body.width) if i not in used)
+        parts = {
+            "bin edges" if roles.edges else values_are: roles.values,
+            "weights": [] if roles.weight is None else [roles.weight],
+            "names": roles.names,
+            "labels": [] if roles.label is None else [roles.label],
+            "not used": [i for i in others if self.headings[i] or not self.is_blank(i)],
+        }
+        return "; ".join(f"{role}: {self.show(found)}" for role, found in parts.items() if found)
 
     def refusal(self, column: int, problem: str, cure: str) -> InputError:
         return InputError(f"In {self.body.where}, {self.body.column(column)} {problem}. {cure}.")
@@ -153,63 +194,14 @@ class Columns:
         return choose(self.headings, wanted, option, body.where, countable)
 
 
-def choose(
-    headings: Sequence[str],
-    wanted: Sequence[str] | None,
-    option: str,
-    where: str,
-    countable: Sequence[int] | None = None,
-) -> list[int]:
-    """The columns that `wanted` gives, in its order.
-
-    Each is a heading, "first", "last", a position from 0, a range `b1:b9` with both its ends, or
-    a pattern such as `b*`, which matches only the `countable` columns. Commas part several.
-    """
-    chosen: list[int] = []
-    countable = range(len(headings)) if countable is None else countable
-    for given in wanted or ():
-        for part in [given] if given in headings else map(str.strip, given.split(",")):
-            literal = part in headings
-            matched = [i for i in countable if fnmatchcase(headings[i].casefold(), part.casefold())]
-            if not literal and ("*" in part or "?" in part):
-                chosen += matched or [_find([], part, option, where, headings)]
-            elif not literal and part.count(":") == 1:
-                ends = zip(part.split(":"), ("first", "last"), strict=True)
-                first, last = (_find(headings, end or usual, option, where) for end, usual in ends)
-                chosen += range(min(first, last), max(first, last) + 1)
-            else:
-                chosen.append(_find(headings, part, option, where))
-    return list(dict.fromkeys(chosen))
-
-
-def _find(
-    headings: Sequence[str], wanted: str, option: str, where: str, shown: Sequence[str] = ()
-) -> int:
-    for spelling in (tidy, plain):
-        for column, heading in enumerate(headings):
-            if spelling(heading) == spelling(wanted) != "":
-                return column
-    ends = {"first": 0, "last": len(headings) - 1}
-    if headings and plain(wanted) in ends:
-        return ends[plain(wanted)]
-    # Where headings are numbers, a mistyped one must not pass for a position.
-    if wanted.isdecimal() and int(wanted) < len(headings) and not any(map(is_number, headings)):
-        return int(wanted)
-    known = [heading for heading in shown or headings if heading]
-    raise InputError(
-        f"{where} has no column {wanted!r}. Give {option} a position from 0, 'first', 'last' or "
-        f"a heading{f': {listed(known, 12)}' if known else ''}."
-    )
-
-
-def _first_filled_cells(body: Body) -> list[list[str]]:
-    """Some cells of each column. Only for a column that starts blank is the whole table read."""
+def _first_filled_fields(body: Body) -> list[list[str]]:
+    """Some fields of each column. Only for a column that starts blank is the whole table read."""
     columns = zip(*body.sample, strict=True) if body.sample else [()] * body.width
-    cells = [[cell for cell in column if not is_missing(cell)] for column in columns]
-    blank = [i for i, found in enumerate(cells) if not found]
+    fields = [[field for field in column if not is_missing(field)] for column in columns]
+    blank = [i for i, found in enumerate(fields) if not found]
     for block in body.blocks() if blank else ():
         for column in blank:
-            cells[column] = [cell for cell in block.texts(column) if not is_missing(cell)]
-        if not (blank := [i for i in blank if not cells[i]]):
+            fields[column] = [field for field in block.texts(column) if not is_missing(field)]
+        if not (blank := [i for i in blank if not fields[i]]):
             break
-    return cells
+    return fields

@@ -1,0 +1,236 @@
+"""Cost matrices and the coordinates of bins, and matching them with the bins by name."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from otpipe.errors import InputError
+from otpipe.measures import containers, headings
+from otpipe.measures.axes import axes_of
+from otpipe.measures.formats import format_of, open_table
+from otpipe.measures.formats.numpy_files import load_array
+from otpipe.measures.formats.parts import frame_body
+from otpipe.measures.formats.word_vectors import WordVectors
+from otpipe.measures.labelling import is_counting, order_of
+from otpipe.measures.measure import InvalidMeasure
+from otpipe.measures.names import as_text, compass, listed, tidy
+from otpipe.measures.options import ReadOptions, format_shape
+from otpipe.measures.tables import infer, read
+from otpipe.measures.tables.body import BadField, Body
+from otpipe.measures.tables.rows import Table
+
+log = logging.getLogger(__name__)
+
+Labels = Sequence[str] | None
+
+
+@dataclass(frozen=True, eq=False)
+class NamedMatrix:
+    """A matrix as it was given, with the labels of its rows and columns if it has them."""
+
+    where: str
+    values: np.ndarray | WordVectors
+    rows: Labels = None
+    columns: Labels = None
+    may_start_with_header: bool = False
+
+    def __len__(self) -> int:
+        return self.values.shape[0]
+
+    @cached_property
+    def labels(self) -> frozenset[str]:
+        """Of the bins that it places: its rows', and its columns' if it is a single row."""
+        return frozenset((self.columns if len(self) == 1 else self.rows) or ())
+
+    @property
+    def all_labels(self) -> frozenset[str]:
+        return frozenset([*(self.rows or ()), *(self.columns or ())])
+
+    def coordinates(self, bins: int, labels: Labels, options: ReadOptions) -> np.ndarray:
+        """A row for each bin, with latitude first."""
+        if len(self) == 1 < bins:
+            turned = NamedMatrix(self.where, self.values[[0]].T, self.columns, self.rows)
+            return turned.coordinates(bins, labels, options)
+        rows = self._places(0, bins, labels)
+        if len(rows) != bins:
+            edges = " If these are the bins' edges, give their centres." * (len(rows) == bins + 1)
+            raise InputError(
+                f"{self.where} has {len(rows)} rows. It needs one for each of the {bins} "
+                f"bins.{edges}"
+            )
+        points = _checked(self.values[rows], self.where, allow_inf=False)
+        is_turned = list(map(compass, self.columns or ())) == ["longitude", "latitude"]
+        return np.ascontiguousarray(
+            points[:, ::-1] if is_turned and not options.first_release else points
+        )
+
+    def costs(
+        self, sizes: Sequence[int], labels: Sequence[Labels], one_side: bool = False
+    ) -> np.ndarray:
+        """A row for each bin of a source and a column for each of a target. The size is unchecked.
+
+        With `one_side`, the sources are the targets.
+        """
+        if self.values.shape[0] == self.values.shape[1]:
+            # A square matrix that names the bins along one side only has the same along the other.
+            if (
+                is_counting(self.rows or ())
+                and self.names(1, labels[0])
+                and not self.names(0, labels[0])
+            ):
+                return replace(self, rows=self.columns).costs(sizes, labels, one_side)
+            if (
+                is_counting(self.columns or ())
+                and self.names(0, labels[1])
+                and not self.names(1, labels[1])
+            ):
+                return replace(self, columns=self.rows).costs(sizes, labels, one_side)
+        rows, columns = (self._places(side, sizes[side], labels[side]) for side in (0, 1))
+        if (
+            self.rows
+            and self.columns
+            and not (self.names(0, labels[0]) or self.names(1, labels[1]))
+        ):
+            order = order_of(
+                *(
+                    [each[i] for i in kept]
+                    for each, kept in ((self.rows, rows), (self.columns, columns))
+                )
+            )
+            if order and one_side:
+                columns = order
+            elif order:
+                log.warning(
+                    "%s has its rows and its columns in different orders, and the measures do not "
+                    "name their bins, so it is taken as it stands.",
+                    self.where,
+                )
+        values = np.asarray(self.values)
+        is_whole = (rows, columns) == tuple(list(range(side)) for side in values.shape)
+        return values if is_whole else values[np.ix_(rows, columns)]
+
+    def names(self, side: int, labels: Labels) -> bool:
+        """Whether its rows (side 0) or its columns name all these bins."""
+        return bool(labels) and set(labels or ()) <= set((self.rows, self.columns)[side] or ())
+
+    def _places(self, side: int, bins: int, wanted: Labels) -> list[int]:
+        """The rows or columns that belong to the bins: by name, or in order if either has none."""
+        found, places = (self.rows, self.columns)[side], list(range(self.values.shape[side]))
+        if wanted and found and list(wanted) != list(found) and self.names(side, wanted):
+            first = {label: place for place, label in reversed(list(enumerate(found)))}
+            last = (
+                first
+                if isinstance(self.values, WordVectors)
+                else {label: place for place, label in enumerate(found)}
+            )
+            for label in (label for label in wanted if first[label] != last[label]):
+                raise InputError(f"{self.where} names the bin {label!r} twice. Keep one.")
+            return [first[label] for label in wanted]
+        if len(places) == bins + 1 and self.may_start_with_header and side == 0:
+            return places[1:]
+        if len(places) == bins + 1 and found and headings.is_total(found[-1]):
+            places, found = places[:-1], found[:-1]
+        if (
+            wanted
+            and found
+            and list(wanted) != list(found)
+            and not (is_counting(wanted) or is_counting(found))
+        ):
+            self._check_order(wanted, found)
+        return places
+
+    def _check_order(self, wanted: Sequence[str], found: Sequence[str]) -> None:
+        """It lacks some of the bins. Its order will do only if no label speaks against that."""
+        known, bins = set(found), set(wanted)
+        lacking = listed([repr(label) for label in wanted if label not in known], 12)
+        ours, theirs = (
+            [headings.plain(label) or label for label in each] for each in (wanted, found)
+        )
+        if ours != theirs and (len(ours) != len(theirs) or not set(ours).isdisjoint(theirs)):
+            others = [repr(label) for label in found if label not in bins]
+            instead = f", but has {listed(others)}" if others else ""
+            raise InputError(
+                f"{self.where} does not name the bins {lacking}{instead}. "
+                "Give both the same spelling, or leave those bins out with --columns."
+            )
+        log.warning(
+            "%s does not name the bins %s, so it is taken in their order.", self.where, lacking
+        )
+
+
+def read_cost_matrix(source: Any) -> NamedMatrix:
+    """`inf` forbids a move."""
+    matrix = _read(source, "The cost matrix")
+    return replace(matrix, values=_checked(np.asarray(matrix.values), matrix.where, allow_inf=True))
+
+
+def read_coordinates(source: Any) -> NamedMatrix:
+    path = Path(source).expanduser() if isinstance(source, str | PathLike) else None
+    is_text = path is not None and (
+        (kind := format_of(path.name)) is None or kind.module == "csv_files"
+    )
+    if path is not None and is_text and (vectors := WordVectors.at(path)) is not None:
+        return NamedMatrix(str(path), vectors, vectors.words)
+    return _read(source, "The table of coordinates")
+
+
+def _read(source: Any, where: str) -> NamedMatrix:
+    """From an array, a DataFrame, a dict of rows or a file. A vector becomes a column."""
+    labels: list[Labels] = []
+    if isinstance(source, str | PathLike):
+        where = str(path := Path(source).expanduser())
+        if path.suffix.lower() not in (".npy", ".npz"):
+            with open_table(path, infer.AS_MATRIX) as table:
+                return _from_table(table)
+        source = load_array(path)
+    elif (body := frame_body(source, where)) is not None:
+        return _from_table(body)
+    elif containers.is_sparse(source):
+        raise InputError(
+            "A sparse matrix does not say whether the entries that it lacks are 0 or inf, a "
+            "forbidden move. Give a dense one."
+        )
+    elif isinstance(source, Mapping):
+        source, labels = list(source.values()), [list(map(as_text, source))]
+    try:
+        values = containers.as_array(source)
+    except ValueError:
+        raise InputError(f"{where} has rows of different lengths.") from None
+    if values.dtype.kind not in "biuf" or values.ndim not in (1, 2) or values.size == 0:
+        raise InputError(
+            f"{where} must be a matrix of real numbers, but it holds {values.dtype.name} values "
+            f"of shape {format_shape(values.shape) or '()'}."
+        )
+    rows, columns, *_ = [*(labels or [axis.labels for axis in axes_of(source)]), None, None]
+    return NamedMatrix(where, values.reshape(len(values), -1), rows, columns)
+
+
+def _from_table(table: Table | Body) -> NamedMatrix:
+    try:
+        values, names = read.matrix(schema := infer.matrix_schema(table))
+    except InvalidMeasure as fault:
+        raise InputError(f"{table.where} {fault}.") from None
+    except BadField as fault:  # The options that would cure it apply only to the input.
+        raise InputError(fault.plain) from None
+    rows = list(map(tidy, names)) if schema.roles.names else None
+    return NamedMatrix(
+        table.where, values, rows, schema.shared.axes[0].labels, schema.may_start_with_header
+    )
+
+
+def _checked(array: np.ndarray, name: str, allow_inf: bool) -> np.ndarray:
+    faulty = ~(np.isfinite(array) | (allow_inf & (array == np.inf)))
+    if faulty.any():
+        place = tuple(np.argwhere(faulty)[0])
+        forbidden = ", or inf for a move that is forbidden" * allow_inf
+        raise InputError(
+            f"{name} holds {str(array[place]).replace('nan', 'NaN')} in row {place[0]} (from 0). "
+            f"Give finite numbers{forbidden}."
+        )
+    return np.ascontiguousarray(array, np.float64)
