@@ -63,14 +63,18 @@ def axes_of(array: Any) -> tuple[Axis, ...]:
         return (labelled_axis(SERIES_INDEX, array.index),)
     if not is_instance(array, "xarray", "DataArray"):
         return ()
-    texts = (as_text(each.attrs.get("crs_wkt", "")) for each in array.coords.values())
-    frame = next(
-        (f"EPSG:{code[1]}" for code in map(_EPSG_OF_PROJECTION.fullmatch, texts) if code), None
-    )
+    systems = (as_text(each.attrs.get("crs_wkt", "")) for each in array.coords.values())
+    system = next(filter(None, systems), "")
+    code = _EPSG_OF_PROJECTION.fullmatch(system)
+    # rioxarray calls them y and x, and only the coordinate system says that they are degrees.
+    implied = dict(zip("yx", ON_THE_GLOBE, strict=True)) if system.startswith("GEOG") else {}
     return tuple(
-        labelled_axis(str(dim), array[dim].values, array[dim].attrs, frame)
-        if dim in array.coords
-        else labelled_axis(str(dim), None)
+        labelled_axis(
+            str(dim),
+            array[dim].values if dim in array.coords else None,
+            {"standard_name": implied.get(dim), **array[dim].attrs},
+            f"EPSG:{code[1]}" if code else None,
+        )
         for dim in array.dims
     )
 

@@ -76,7 +76,7 @@ class Labelling:
                 axes[place] = replace(axis, labels=wanted.labels, positions=positions)
             elif order is None and not lenient:
                 raw = raw.doubting(*_other_bins(wanted, axis))
-        return replace(raw, values=values, axes=tuple(axes))
+        return raw.but(values=values, axes=tuple(axes))
 
     def agrees_with(self, other: "Labelling") -> bool:
         """Whether measures in the other order and unit are in this one too, as far as is known."""
@@ -117,7 +117,7 @@ class Labelling:
             else axis
             for axis, factor in zip(raw.axes, factors, strict=True)
         )
-        return replace(raw, axes=axes, points=None if raw.points is None else raw.points * factors)
+        return raw.but(axes=axes, points=None if raw.points is None else raw.points * factors)
 
     def _arrange_columns(self, raw: Raw, points: np.ndarray) -> Raw:
         ours, theirs = _names(self.columns), _names(raw.axes)
@@ -129,7 +129,7 @@ class Labelling:
             order = _order_of_channels(self.columns, raw.axes)
         if order is not None:
             axes = tuple(raw.axes[place] for place in order) or raw.axes
-            raw = replace(raw, points=points[:, order], axes=axes) if order else raw
+            raw = raw.but(points=points[:, order], axes=axes) if order else raw
             return raw.doubting(*_other_aliases(self.columns, axes))
         keys = [axis.key for axis in self.columns]
         shared = [(axis.key, place) for place, axis in enumerate(raw.axes) if axis.key in keys]

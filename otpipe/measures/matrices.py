@@ -166,7 +166,7 @@ class NamedMatrix:
 
 def read_cost_matrix(source: Any) -> NamedMatrix:
     """`inf` forbids a move."""
-    matrix = _read(source, "The cost matrix")
+    matrix = _read(source, of_coordinates=False)
     return replace(matrix, values=_checked(np.asarray(matrix.values), matrix.where, allow_inf=True))
 
 
@@ -177,20 +177,21 @@ def read_coordinates(source: Any) -> NamedMatrix:
     )
     if path is not None and is_text and (vectors := WordVectors.at(path)) is not None:
         return NamedMatrix(str(path), vectors, vectors.words)
-    return _read(source, "The table of coordinates")
+    return _read(source, of_coordinates=True)
 
 
-def _read(source: Any, where: str) -> NamedMatrix:
+def _read(source: Any, of_coordinates: bool) -> NamedMatrix:
     """From an array, a DataFrame, a dict of rows or a file. A vector becomes a column."""
+    where = "The table of coordinates" if of_coordinates else "The cost matrix"
     labels: list[Labels] = []
     if isinstance(source, str | PathLike):
         where = str(path := Path(source).expanduser())
         if path.suffix.lower() not in (".npy", ".npz"):
             with open_table(path, infer.AS_MATRIX) as table:
-                return _from_table(table)
+                return _from_table(table, of_coordinates)
         source = load_array(path)
     elif (body := frame_body(source, where)) is not None:
-        return _from_table(body)
+        return _from_table(body, of_coordinates)
     elif containers.is_sparse(source):
         raise InputError(
             "A sparse matrix does not say whether the entries that it lacks are 0 or inf, a "
@@ -211,9 +212,9 @@ def _read(source: Any, where: str) -> NamedMatrix:
     return NamedMatrix(where, values.reshape(len(values), -1), rows, columns)
 
 
-def _from_table(table: Table | Body) -> NamedMatrix:
+def _from_table(table: Table | Body, of_coordinates: bool) -> NamedMatrix:
     try:
-        values, names = read.matrix(schema := infer.matrix_schema(table))
+        values, names = read.matrix(schema := infer.matrix_schema(table, of_coordinates))
     except InvalidMeasure as fault:
         raise InputError(f"{table.where} {fault}.") from None
     except BadField as fault:  # The options that would cure it apply only to the input.

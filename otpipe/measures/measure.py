@@ -4,7 +4,7 @@ import hashlib
 import os
 import sys
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -128,11 +128,17 @@ class Raw:
     def cloud(cls, points: np.ndarray, weights: np.ndarray | None = None, **more: Any) -> "Raw":
         return cls(np.ones(points.shape[:1]) if weights is None else weights, points=points, **more)
 
+    def but(self, **changes: Any) -> "Raw":
+        """As `dataclasses.replace`, which would take half of the time spent on a small measure."""
+        copy = object.__new__(Raw)
+        copy.__dict__.update(self.__dict__, **changes)
+        return copy
+
     def doubting(self, *doubts: str) -> "Raw":
-        return replace(self, doubts=(*self.doubts, *doubts)) if doubts else self
+        return self.but(doubts=(*self.doubts, *doubts)) if doubts else self
 
     def noting(self, note: str) -> "Raw":
-        return replace(self, reading="; ".join(filter(None, [self.reading, note])))
+        return self.but(reading="; ".join(filter(None, [self.reading, note])))
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from otpipe.measures.checking import check_one, cure_for_unlike, survey
 from otpipe.measures.labelling import bin_labels
 from otpipe.measures.matrices import read_cost_matrix
 from otpipe.measures.measure import Measure
+from otpipe.measures.names import ORDINALS
 from otpipe.measures.options import ReadOptions
 from otpipe.measures.placing import MATRIX, Placement
 from otpipe.measures.reconciling import Reconciler
@@ -47,7 +48,7 @@ def read_pair(
         reconciler = Reconciler(options, cost if isinstance(cost, str) else "", allow_empty)
         measures = _together(items, names, reconciler)
     else:
-        measures, cost, reconciler = _by_matrix(items, names, cost, options, allow_empty)
+        measures, cost, reconciler = _by_matrix(items, cost, options, allow_empty)
     first, second = (measure.form for measure in measures)
     placement = reconciler.placement(first if first.shape else second)
     spacing, forms = (
@@ -82,7 +83,7 @@ def _together(items: list[Any], names: list[str], reconciler: Reconciler) -> lis
 
 
 def _by_matrix(
-    items: list[Any], names: list[str], cost: Any, options: ReadOptions, allow_empty: bool
+    items: list[Any], cost: Any, options: ReadOptions, allow_empty: bool
 ) -> tuple[list[Measure], np.ndarray, Reconciler]:
     """Its rows are the bins of `a` and its columns those of `b`, so each is read by itself."""
     if options.coordinates is not None:
@@ -92,9 +93,10 @@ def _by_matrix(
         Reconciler(replace(options, placed_bins=matrix.all_labels), MATRIX, allow_empty)
         for _ in items
     ]
+    sides[1].doubts = sides[0].doubts  # Each is told once.
     measures = [
-        check_one(item, side, None, name)
-        for item, side, name in zip(items, sides, names, strict=True)
+        check_one(item, side, None, str(item) if is_path(item) else ordinal)
+        for item, side, ordinal in zip(items, sides, ORDINALS, strict=True)
     ]
     sizes = [measure.weights.size for measure in measures]
     first, second = (side.labelling for side in sides)

@@ -1,7 +1,7 @@
 """Where the bins of a job's grids lie: by its options, or where the files say."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -78,7 +78,7 @@ class Placer:
             self._check_one_grid(axes, weights.shape)
         if axes:
             self.axes.setdefault(weights.shape, axes)
-        grid = replace(raw, values=weights, axes=axes)
+        grid = raw.but(values=weights, axes=axes)
         if self.cost == COSINE and self.table is not None:
             self._check_directions(self.table, grid)
         return self._as_cloud(grid) if self.options.as_clouds else grid
@@ -104,6 +104,11 @@ class Placer:
                 "The measures' positions are lengths, and great-circle needs degrees. Give "
                 "--use-positions with the cost euclidean, or reproject them."
             )
+        if self.options.use_positions and not self.options.as_clouds:
+            raise InvalidCollection(
+                "The measures do not say which axes are latitude and longitude. Name them lat and "
+                "lon, or if the first is the latitude, give --as-clouds."
+            )
         return raw.doubting(NO_LATITUDE) if self.options.as_clouds else raw
 
     def scattered(self, raw: Raw) -> Raw | None:
@@ -119,7 +124,7 @@ class Placer:
             raise InvalidMeasure("has a latitude and a longitude for each bin (leave out --resize)")
         if not np.isfinite(points).all():
             raise InvalidMeasure("has mass where its latitude or longitude is missing (remove it)")
-        return replace(raw, values=weights, points=points, axes=coordinates_named(ON_THE_GLOBE))
+        return raw.but(values=weights, points=points, axes=coordinates_named(ON_THE_GLOBE))
 
     def _check_one_grid(self, axes: Axes, shape: tuple[int, ...]) -> None:
         if self.options.as_clouds:
@@ -147,7 +152,7 @@ class Placer:
         else:
             steps = np.broadcast_to(self._spacing(shape) or 1.0, len(shape))
             points = positions.points_of(list(map(Axis.with_step, shape, steps)), bins)
-        return replace(grid, values=grid.values.ravel()[bins], points=points, axes=axes)
+        return grid.but(values=grid.values.ravel()[bins], points=points, axes=axes)
 
     def _check_directions(self, table: NamedMatrix, grid: Raw) -> None:
         bins, labels = np.flatnonzero(grid.values), bin_labels(grid.axes, grid.values.size)

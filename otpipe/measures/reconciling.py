@@ -60,6 +60,7 @@ class Reconciler:
     allow_empty: bool = False
     labelling: Labelling = field(default_factory=Labelling)
     meets_clouds: bool = False
+    reading: str = field(default="", init=False)
 
     def __post_init__(self) -> None:
         self._first_labelling, self._table = self.labelling, None
@@ -113,7 +114,7 @@ class Reconciler:
 
     def _forget(self) -> None:
         self.labelling = self._first_labelling
-        self.reading: str = ""
+        self.reading = ""
         self.doubts: dict[str, str] = {}
         self._placer: Placer = Placer(self.options, self.cost, self._table, self.meets_clouds)
         self._point_counts: set[int] = set()
@@ -145,15 +146,13 @@ class Reconciler:
         is_turned = [axis.role for axis in raw.axes] == ["longitude", "latitude"]
         may_turn = self.cost == GREAT_CIRCLE or not raw.as_given
         if is_turned and may_turn and not self.options.first_release:
-            raw = replace(raw, points=raw.points[:, ::-1], axes=raw.axes[::-1])
+            raw = raw.but(points=raw.points[:, ::-1], axes=raw.axes[::-1])
         raw = self._arranged(raw)
         if self.cost == GREAT_CIRCLE and [axis.key for axis in raw.axes] == ["x", "y"]:
             raw = raw.doubting(NO_LATITUDE)
         assert raw.points is not None
         points = mass.canonical(raw.points)
-        return replace(
-            raw, points=off_the_origin(points, raw.values) if self.cost == COSINE else points
-        )
+        return raw.but(points=off_the_origin(points, raw.values) if self.cost == COSINE else points)
 
     def _about_shape(self, shape: tuple[int, ...]) -> list[str]:
         options = self.options

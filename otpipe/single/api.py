@@ -3,6 +3,7 @@
 import logging
 from functools import lru_cache
 from numbers import Number
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,7 @@ from otpipe.transport.solution import Solution
 
 log = logging.getLogger(__name__)
 
+_NUMBERS = (int, float, np.number)
 _OF_GEOMETRY = ("spacing", "power", "period")
 _FOR_PLAIN_ARRAYS = frozenset([*options_of(Settings), *_OF_GEOMETRY])
 # A loop over small pairs would spend a tenth of its time making these again.
@@ -82,13 +84,14 @@ def _need_no_reading(a: Any, b: Any, cost: Any) -> bool:
     shapes = _plain_shape(a), _plain_shape(b)
     if None in shapes:
         return False
-    if not (isinstance(cost, str) or callable(cost)):
-        return type(cost) in (np.ndarray, list, tuple) or cost is None or isinstance(cost, Number)
-    if clouds := [each for each in (a, b) if type(each) is Cloud]:
-        names = clouds[0].columns or clouds[-1].columns
-        if names and (names != clouds[-1].columns or cost == "great-circle" or _has_units(names)):
-            return False
-        if cost == "cosine" and not all(each.weights.all() for each in clouds):
+    if type(cost) is not str and not callable(cost):
+        return not (isinstance(cost, PathLike) or hasattr(cost, "columns") or hasattr(cost, "dims"))
+    for cloud, other in (a, b), (b, a):
+        if (
+            type(cloud) is Cloud
+            and (cloud.columns or cost == "cosine")
+            and _needs_reading(cloud, other, cost)
+        ):
             return False
     for subject, doubt in _doubts(shapes):
         log.warning("%s %s.", subject, doubt)
@@ -102,9 +105,12 @@ def _doubts(shapes: tuple[tuple[int, ...], ...]) -> list[tuple[str, str]]:
     return [(subject, doubt) for subject, doubt in found if doubt]
 
 
-@lru_cache(maxsize=8)
-def _has_units(columns: tuple[str, ...]) -> bool:
-    return any(axis.unit for axis in coordinates_named(columns))
+def _needs_reading(cloud: Cloud, other: Any, cost: Any) -> bool:
+    if cost == "cosine" and not cloud.weights.all():
+        return True
+    is_matched = getattr(other, "columns", ()) in ((), cloud.columns)
+    has_units = any(axis.unit for axis in coordinates_named(cloud.columns))
+    return bool(cloud.columns) and (cost == "great-circle" or has_units or not is_matched)
 
 
 def _plain_shape(measure: Any) -> tuple[int, ...] | None:
@@ -112,18 +118,14 @@ def _plain_shape(measure: Any) -> tuple[int, ...] | None:
     kind = type(measure)
     if kind is np.ndarray:
         return measure.shape if measure.dtype.kind in "biufcO" else None
-    if kind is list or kind is tuple:
-        first, last = (_nested_shape(each, kind) for each in (measure[:1], measure[-1:]))
-        is_pair = kind is tuple and len(measure) == 2 and first is not None and len(first) > 1
-        return None if first is None or first != last or is_pair else (len(measure), *first[1:])
-    # What is no container at all is the solver's to refuse.
-    return () if kind is Cloud or measure is None or isinstance(measure, Number) else None
-
-
-def _nested_shape(item: Any, kind: Any) -> tuple[int, ...] | None:
-    """Of numbers in nested sequences of this kind, by their first entries."""
-    shape = []
-    while type(item) is kind:
-        shape.append(len(item))
-        item = next(iter(item), 0)
-    return tuple(shape) if isinstance(item, int | float | np.number) else None
+    if kind is not list and kind is not tuple:
+        # What is no container at all is the solver's to refuse.
+        return () if kind is Cloud or measure is None or isinstance(measure, Number) else None
+    shape: list[int] = []
+    first = last = measure
+    while type(first) is type(last) is kind and first and last:
+        shape.append(len(first))
+        first, last = first[0], last[-1]
+    is_pair = kind is tuple and len(shape) == 2 == shape[0]  # as `zip(*peaks)` gives
+    are_numbers = isinstance(first, _NUMBERS) and isinstance(last, _NUMBERS)
+    return tuple(shape) if (are_numbers and not is_pair) or not measure else None

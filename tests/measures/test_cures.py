@@ -36,6 +36,11 @@ def flags(options):
         ),
         ([[1, 2], [1, 2, 3]], {}, [{"layout": "points"}, {"as_clouds": True}]),
         ([np.ones((9, 2)), np.ones((7, 2))], {}, [{"layout": "points"}, {"resize": "2x2"}]),
+        (
+            RASTER.rename(lat="y", lon="x"),
+            {"cost": "great-circle", "use_positions": True},
+            [{"as_clouds": True}],
+        ),
         ([IMAGE, Cloud([[0, 0]])], {}, [{"as_clouds": True}]),
         ([[-1, 2], [1, 2]], {}, [{"layout": "points"}, {"skip_invalid": True}]),
         ([[np.nan, 2], [1, 2]], {}, [{"missing_as_zero": True}]),
@@ -91,6 +96,14 @@ def test_one_image_in_place_of_the_queries(image):
         otpipe.neighbours(image, collection, k=1)
     assert not re.search("--resize|--skip-invalid", str(refusal.value))
     assert otpipe.neighbours([image], collection, k=1)["index"].values.item() == 1
+
+
+def test_one_cloud_or_flat_rows_in_place_of_the_queries():
+    with pytest.raises(InputError, match=r"give \[x\]"):
+        otpipe.neighbours(np.eye(5, 3), np.ones((2, 4, 3)), k=1, layout="points")
+    with pytest.raises(InputError, match=r"second collection .* --shape 4x4"):
+        otpipe.pairwise([IMAGE], [IMAGE.ravel()])
+    assert otpipe.pairwise([IMAGE], [IMAGE.ravel()], shape="4x4").cost.values.item() == 0
 
 
 def test_a_table_that_takes_no_options_is_told_none(csv):

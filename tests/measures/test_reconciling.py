@@ -33,6 +33,25 @@ def test_a_column_that_the_coordinates_name_is_a_bin(csv, read, word, place):
         assert found.placement.coordinates.tolist() == [[1], [2], [3]]
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "name,0.5,2 | cat,1,1 | dog,3,4",
+        "u,v,word | 0.5,2,name | 3,4,dog | 1,1,cat",
+        "name,0,1 | name,0.5,2 | dog,3,4 | cat,1,1",
+    ],
+)
+def test_the_words_of_a_table_of_coordinates_are_found(csv, read, text):
+    found = read(pd.DataFrame([[1, 2, 3]], columns=["name", "cat", "dog"]), coordinates=csv(text))
+    assert found.placement.coordinates.tolist() == [[0.5, 2], [1, 1], [3, 4]]
+
+
+@pytest.mark.parametrize("heading", ["", "id"])
+def test_row_numbers_beside_the_words_are_no_coordinate(csv, read, heading):
+    with pytest.raises(InputError, match="'cat' is not a number"):
+        read([[1, 2]], coordinates=csv(f"{heading},word,u | 0,cat,1 | 1,dog,3"))
+
+
 def test_so_is_one_that_a_cost_matrix_names():
     words = ["name", "cat", "total"]
     counts = pd.DataFrame([[1, 0, 0], [0, 0, 1]], columns=words)
@@ -140,6 +159,20 @@ def test_stations_lie_at_their_latitudes_and_longitudes():
     )
 
 
+def test_a_coordinate_system_says_what_y_and_x_are(read):
+    def raster(system):
+        coords = {"x": [10, 15], "y": [60, 50], "spatial_ref": ((), 0, {"crs_wkt": system})}
+        return xr.DataArray(np.eye(2), coords, ("x", "y"))
+
+    found = read(
+        [raster('GEOGCS["WGS 84",AUTHORITY["EPSG","4326"]]')], "great-circle", use_positions=True
+    )
+    assert found.placement.coordinates[0].tolist() == [60, 10]
+    zones = [raster(f'PROJCS["UTM",AUTHORITY["EPSG","{code}"]]') for code in (32632, 32633)]
+    with pytest.raises(InputError, match="EPSG:32633, unlike"):
+        read(zones, use_positions=True)
+
+
 def test_a_frame_whose_index_and_columns_are_latitude_and_longitude():
     a = xr.DataArray([[1, 0], [0, 0]], {"lon": [10, 15], "lat": [60, 50]}).to_pandas()
     b = pd.DataFrame(a.values[::-1], a.index, a.columns)
@@ -156,7 +189,7 @@ def test_a_cloud_has_one_label(csv, folder, read, first):
     for source in (path, folder):
         with pytest.raises(InputError, match=r"both 'well' and 'sick'.*--label-column"):
             read(source, label_column="label", skip_invalid=True)
-    csv(f"name,x,y,label | a,0,0,{first} | a,0,1,well")
+    csv(f"name,x,y,label | a,0,0,{first} | a,0,1,well | a,1,1,Well")
     assert read(path).labels == read(folder, label_column="label").labels == ["well"]
 
 

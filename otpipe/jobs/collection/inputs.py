@@ -237,33 +237,33 @@ def _cost_matrix(given: NamedMatrix, sources: MeasureStore, targets: MeasureStor
 
 def _refuse_a_lone_measure(job: Comparison) -> None:
     """One image in place of a collection is read as its rows, and so fails in misleading ways."""
-    if job.against is None or job.cost_name == "matrix":
-        return
-    try:
-        first, second = (
-            next(open_source(each, job.reading).candidates()).load()
-            for each in (job.source, job.against)
-        )
-    except Exception:  # The error that brought us here tells of it.
-        return
+    reading = job.reading
     if (
-        first.points is not None
-        or second.points is not None
-        or job.reading.shape
-        or job.reading.coordinates is not None
+        job.against is None
+        or job.cost_name == "matrix"
+        or reading.shape
+        or reading.coordinates is not None
     ):
         return
-    shapes = [raw.values.shape[: raw.values.ndim - raw.colour] for raw in (first, second)]
-    if len(shapes[0]) != len(shapes[1]):
-        side = len(shapes[0]) > len(shapes[1])
-        few, many = shapes[::-1] if side else shapes
-        cure = "If it is one measure x, give [x], or put its file in a folder"
-        if few == (math.prod(many),):
-            cure = f"If its rows are flattened grids, give --shape {format_shape(many)}"
-        raise InputError(
-            f"The {('first', 'second')[side]} collection is read as measures of the shape {few}, "
-            f"and the other's have the shape {many}. {cure}."
-        ) from None
+    try:
+        raws = [
+            next(open_source(each, reading).candidates()).load()
+            for each in (job.source, job.against)
+        ]
+    except Exception:  # The error that brought us here tells of it.
+        return
+    grids = [raw.values.shape[: raw.values.ndim - raw.colour] for raw in raws if raw.points is None]
+    shapes = grids or [raw.points.shape for raw in raws if raw.points is not None]
+    few, many = min(shapes, key=len), max(shapes, key=len)
+    if len(few) == len(many) or not (grids or few == many[1:] != (1,)):
+        return
+    cure = "If it is one measure x, give [x], or put its file in a folder"
+    if few == (math.prod(many),):
+        cure = f"If its rows are flattened grids, give --shape {format_shape(many)}"
+    raise InputError(
+        f"The {('first', 'second')[shapes.index(few)]} collection is read as measures of the shape "
+        f"{few}, and the other's have the shape {many}. {cure}."
+    ) from None
 
 
 def _is_like_a_distance(matrix: np.ndarray) -> bool:

@@ -71,7 +71,7 @@ def measure(array: Any, options: ReadOptions) -> Raw:
 def _placed(load: Callable[[], Raw], places: np.ndarray | None) -> Raw:
     raw = load()
     fits = places is not None and raw.points is None and places.shape[:-1] == raw.values.shape
-    return replace(raw, places=places) if fits else raw
+    return raw.but(places=places) if fits else raw
 
 
 def _places(array: Any, counting: Any = None) -> np.ndarray | None:

@@ -1,7 +1,6 @@
 """From decoded values to valid masses: luminance times alpha, inverted and resized."""
 
 import math
-from dataclasses import replace
 from datetime import date
 from functools import lru_cache
 
@@ -36,13 +35,14 @@ def weighed(raw: Raw, options: ReadOptions) -> Raw:
         raise InvalidMeasure("has colours but no palette of its own (leave out --palette-index)")
     if void is None and options.nodata is not None:
         void = marked(values, options.nodata, raw.colour)
+    void = void if void is not None and void.any() else None
     if void is not None:
         values = np.where(void[..., None] if raw.colour else void, values.dtype.type(0), values)
     _check_values(values, options, options.layout is None and might_be_points(values.shape))
     mass = _mass(values if raw.colour else values[..., None], raw.white, options.invert)
     if options.missing_as_zero:
         mass = np.nan_to_num(mass, copy=False)
-    return replace(raw, values=mass if void is None else np.where(void, 0, mass), colour=False)
+    return raw.but(values=mass if void is None else np.where(void, 0, mass), colour=False)
 
 
 def marked(stored: np.ndarray, mark: float, colour: bool = False) -> np.ndarray:
@@ -185,4 +185,5 @@ def _cloud(raw: Raw, points: np.ndarray, options: ReadOptions) -> Raw:
         raise InvalidMeasure(
             f"has coordinates that are not finite numbers (remove those points{padded})"
         )
-    return replace(raw, values=np.nan_to_num(canonical(weights), copy=False), points=points)
+    weights = np.nan_to_num(weights) if options.missing_as_zero else weights
+    return raw.but(values=canonical(weights), points=points)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from functools import lru_cache, partial
 from types import EllipsisType
 from typing import IO, Any
@@ -144,8 +143,8 @@ def _interpreted(
     raw = interpret(arrays[0], options, axes, reading)
     if len(arrays) == 1 or options.nodata is None:
         return raw
-    return replace(
-        raw, void=marked(interpret(arrays[1], options, axes).values, options.nodata, raw.colour)
+    return raw.but(
+        void=marked(interpret(arrays[1], options, axes).values, options.nodata, raw.colour)
     )
 
 
@@ -180,7 +179,7 @@ def one_channel(raw: Raw, options: ReadOptions) -> Raw:
         return raw
     check_channel(options.channel, raw.values.shape[-1] if raw.colour else 1)
     values = raw.values[..., options.channel] if raw.colour else raw.values
-    return replace(raw, values=values, colour=False).noting(f"channel: {options.channel}")
+    return raw.but(values=values, colour=False).noting(f"channel: {options.channel}")
 
 
 def check_array_size(

@@ -119,7 +119,7 @@ class _Cells:
     def whole(self) -> Raw:
         check_cloud_size(self._matrix.shape[0])
         rows = np.arange(self._matrix.shape[0])
-        described = replace(self._described, label=self._label("one cloud", rows))
+        described = self._described.but(label=self._label("one cloud", rows))
         return self._cloud(described, rows, self._points(rows))
 
     def clouds(self) -> Iterator[Candidate]:
@@ -128,7 +128,7 @@ class _Cells:
         for row, parts in enumerate(zip(*(self.obs[key]() for key in naming), strict=True)):
             groups.setdefault(tidy("/".join(parts)) if all(parts) else "", []).append(row)
         reading = f"{self._described.reading}; names: {', '.join(naming)}"
-        described = replace(self._described, reading=reading)
+        described = self._described.but(reading=reading)
         if nameless := groups.pop("", None):
             described = described.doubting(
                 f"has {len(nameless):,} cells in no sample, which are left out"
@@ -177,7 +177,7 @@ class _Cells:
 
     def _cloud(self, described: Raw, rows: np.ndarray, points: np.ndarray) -> Raw:
         weights = np.ones(len(rows)) if self._weights is None else self._weights[rows]
-        return replace(described, values=weights, points=points)
+        return described.but(values=weights, points=points)
 
     def _columns(self, wanted: Any, option: str) -> list[str]:
         keys, given = list(self.obs), [each for each in wanted or () if each is not None]

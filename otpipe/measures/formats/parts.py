@@ -94,7 +94,7 @@ def _cloud(points: Any, weights: Any, options: ReadOptions) -> Raw:
     weights = in_order_of(points, weights)
     if (table := frame_body(points, "The table")) is not None:
         raw = tables.measure(table, replace(options, layout="points"))
-        return raw if weights is None else replace(raw, values=as_array(weights))
+        return raw if weights is None else raw.but(values=as_array(weights))
     headings = coordinates_named(headings_of(points))
     return Raw.cloud(
         as_array(points), None if weights is None else as_array(weights), axes=headings

@@ -60,9 +60,7 @@ def from_pillow(image: Image.Image, options: ReadOptions) -> Raw:
         raw = Raw(indices, void=void | (raw.values[..., 3:] == 0).any(axis=-1))
         return one_channel(raw.noting("values: the palette's indices"), options)
     is_grey_scale = (raw.values[..., :3] == indices[..., None]).all()
-    return one_channel(
-        replace(raw, void=void, doubts=(PALETTE_COLOURS,) * (not is_grey_scale)), options
-    )
+    return one_channel(raw.but(void=void, doubts=(PALETTE_COLOURS,) * (not is_grey_scale)), options)
 
 
 def _frames(image: Image.Image) -> int:

@@ -203,9 +203,7 @@ def _load(series: _Series, index: tuple, parts: Parts, options: ReadOptions) -> 
         values, void = (
             np.stack([getattr(each, part) for each in planes]) for part in ("values", "void")
         )
-        raw = replace(raw, values=values, void=void)
+        raw = raw.but(values=values, void=void)
     described = series.described[first % len(series.described)] if series.described else None
     axes = tiff_axes(found[0][0], raw.values.shape[: 2 + is_volume], described, first)
-    return (
-        replace(raw, axes=axes, reading=parts.reading).noting(raw.reading).doubting(*parts.doubts)
-    )
+    return raw.but(axes=axes, reading=parts.reading).noting(raw.reading).doubting(*parts.doubts)

@@ -28,12 +28,14 @@ def plane_from(page: Any, pixels: np.ndarray, mask: np.ndarray | None, options: 
     is_band = options.channel is not None and pixels.shape[-1] > 1
     stored = pixels[..., options.channel :][..., :1] if is_band else pixels
     void = np.zeros(pixels.shape[:2], bool) if mask is None else ~mask
-    doubts = (_MASKED,) * bool(void.any() and not options.missing_as_zero)
+    is_masked = mask is not None and not mask.all() and not options.missing_as_zero
+    doubts: tuple[str, ...] = (_MASKED,) if is_masked else ()
     if options.nodata is not None:
         void |= marked(stored, options.nodata, colour=True)
     whole_numbers = pixels.dtype.kind in "bu" and page.bitspersample <= 16
     white = 2.0**page.bitspersample - 1 if whole_numbers else None
-    pixels = unpacked(pixels, _packing(page, options.channel or 0))[...]
+    if packing := _packing(page, options.channel or 0):
+        pixels = unpacked(pixels, packing)[...]
     if page.bitspersample == 1 and page.photometric == PHOTOMETRIC.MINISWHITE and not is_band:
         pixels, more = _one_bit(pixels, page, options)
         doubts += more

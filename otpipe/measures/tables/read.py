@@ -35,13 +35,13 @@ def measure(schema: Schema) -> Raw:
         return _cloud(schema, [_points(schema, block, rows) for block, rows in _data(schema)])
     raw = _grid(schema)
     if options.transpose:
-        raw = replace(raw, values=raw.values.T, axes=raw.axes[::-1])
+        raw = raw.but(values=raw.values.T, axes=raw.axes[::-1])
     if options.layout == "samples":
         if min(raw.values.shape) > 1:
             raise InvalidMeasure("has several columns of samples (choose one with --columns)")
         return _histogram(schema, raw, raw.values.ravel())
     if raw.values.shape[1] == 1 and not (body.index and schema.roles.names == [0]):
-        return replace(raw, values=raw.values[:, 0], axes=raw.axes[:1])
+        return raw.but(values=raw.values[:, 0], axes=raw.axes[:1])
     return raw
 
 
@@ -83,7 +83,7 @@ def _grid(schema: Schema) -> Raw:
         rows = axis_of(names, schema.body.heading(roles.names[0]))
     if schema.has_bare_row_numbers and all(map(str.isdecimal, names)):
         rows = replace(rows, positions=None)
-    return replace(schema.shared, values=values, axes=(rows, *schema.shared.axes)).doubting(
+    return schema.shared.but(values=values, axes=(rows, *schema.shared.axes)).doubting(
         *schema.body.doubts
     )
 
@@ -112,7 +112,7 @@ def _row_measures(schema: Schema) -> Iterator[Candidate]:
 def _column_measures(schema: Schema) -> Iterator[Candidate]:
     """Each column reaches the end of the table, so that is read whole."""
     grid = _grid(schema)
-    shared = replace(grid, axes=grid.axes[:1])
+    shared = grid.but(axes=grid.axes[:1])
     for place, column in enumerate(schema.roles.values):
         load = partial(_histogram, schema, shared, grid.values[:, place])
         yield Candidate(schema.body.heading(column) or str(place), load)
@@ -121,9 +121,9 @@ def _column_measures(schema: Schema) -> Iterator[Candidate]:
 def _histogram(schema: Schema, shared: Raw, values: np.ndarray) -> Raw:
     """Or, with --layout samples, a cloud on a line."""
     if schema.options.layout != "samples":
-        return replace(shared, values=values)
+        return shared.but(values=values)
     points = values[~np.isnan(values)]
-    return replace(shared, values=np.ones(len(points)), points=points, axes=())
+    return shared.but(values=np.ones(len(points)), points=points, axes=())
 
 
 def _values(schema: Schema, block: Block, rows: slice) -> np.ndarray:
@@ -186,4 +186,4 @@ def _cloud(schema: Schema, pieces: list[np.ndarray | InputError]) -> Raw:
     values = np.concatenate(arrays)
     values = values[~np.isnan(values[:, :-1]).all(axis=1)]  # Missing samples.
     points = values[:, :-1].mean(axis=1, keepdims=True) if schema.roles.edges else values[:, :-1]
-    return replace(schema.shared, values=values[:, -1], points=points).doubting(*schema.body.doubts)
+    return schema.shared.but(values=values[:, -1], points=points).doubting(*schema.body.doubts)

@@ -78,9 +78,12 @@ def measure_schema(table: Table | Body, options: ReadOptions, grouped: bool = Fa
     )
 
 
-def matrix_schema(table: Table | Body) -> Schema:
+def matrix_schema(table: Table | Body, of_coordinates: bool) -> Schema:
     """For a cost matrix or the coordinates of bins, where a row called "total" may be a word's."""
-    columns = Columns(body := _body(table, AS_MATRIX), AS_MATRIX)
+    body = _body(table, AS_MATRIX)
+    if of_coordinates and isinstance(body, TextBody) and top_rows.is_headed_by_a_row_of_data(body):
+        body = _body(table, replace(AS_MATRIX, header=False))
+    columns = Columns(body, AS_MATRIX)
     schema = _schema(columns, RowIs.A_ROW_OF_A_GRID, grid.grid_roles(columns, positioned=False), "")
     counting = isinstance(body, TextBody) and top_rows.starts_with_column_numbers(body)
     return replace(schema, may_start_with_header=counting)

@@ -26,8 +26,9 @@ def cloud_schema(columns: Columns, grouped: bool) -> Schema:
     if not grouped:  # A column that parts the points all the same is worth a warning.
         parting = roles.names[:1] or [i for i in [roles.label] if i is not None]
         roles = replace(roles, names=parting, label=columns.label)
-    sizes, labels, doubts = _survey(columns, roles, grouped)
-    if doubts:
+    sizes, seen = _survey(columns, roles, grouped)
+    labels = {key: found[0] for key, found in seen.items() if found}
+    if doubts := _contradictions(columns, seen):
         roles.label, labels = None, {}
     total = sizes.total() - 1 if _ends_in_a_total(columns, sizes) else None
     if total is not None:
@@ -61,15 +62,14 @@ def cloud_schema(columns: Columns, grouped: bool) -> Schema:
 
 def _survey(
     columns: Columns, roles: Roles, grouped: bool
-) -> tuple[Counter[str], dict[str, str], list[str]]:
-    """The rows of each name, each cloud's label, and a doubt if the labels are the points' own."""
+) -> tuple[Counter[str], dict[str, list[str]]]:
+    """How many rows each name has, and the first two different labels of each cloud."""
     body, most = columns.body, limits.MAX_GRID_CELLS
     sizes: Counter[str] = Counter()
-    labels: dict[str, str] = {}
-    doubts: list[str] = []
-    for block in (
-        body.blocks() if roles.names and (grouped or not body.has_more_rows_than(most)) else ()
-    ):
+    labels: dict[str, list[str]] = {}
+    if not roles.names or (not grouped and body.has_more_rows_than(most)):
+        return sizes, labels
+    for block in body.blocks():
         sizes.update(keys := list(map(cloud_key, roles.names_in(block))))
         if grouped and "" in sizes:
             raise block.error(
@@ -79,23 +79,25 @@ def _survey(
             )
         if sizes[keys[-1]] > most:
             raise InputError(f"{keys[-1]} is past the limit of {most:,} points. Take a sample.")
-        given = [] if roles.label is None or doubts else block.texts(roles.label)
-        for key, label in dict.fromkeys(
-            zip(keys if grouped else [""] * len(keys), given, strict=False)
-        ):
-            if (
-                label
-                and cloud_key(first := labels.setdefault(key, label)) != cloud_key(label)
-                and not doubts
-            ):
-                fault = f"labels the points of {key or 'one cloud'} both {first!r} and {label!r}"
-                if columns.label is not None:
-                    raise InvalidCollection(
-                        f"{body.where} {fault}. Give each cloud one label, or leave out "
-                        "--label-column."
-                    )
-                doubts.append(f"{fault}, so that column is not used")
-    return sizes, labels, doubts
+        given = [] if roles.label is None else block.texts(roles.label)
+        for key, label in dict.fromkeys(zip(keys, given, strict=False)):
+            seen = labels.setdefault(key if grouped else "", [])
+            spellings = [cloud_key(each).casefold() for each in (*seen, label)]
+            if label and len(seen) < 2 and len(set(spellings)) > len(seen):
+                seen.append(label)
+    return sizes, labels
+
+
+def _contradictions(columns: Columns, labels: dict[str, list[str]]) -> list[str]:
+    """A doubt if the labels are the points' own, or an error if an option chose them."""
+    for key, (first, *others) in ((key, seen) for key, seen in labels.items() if len(seen) > 1):
+        fault = f"labels the points of {key or 'one cloud'} both {first!r} and {others[0]!r}"
+        if columns.label is None:
+            return [f"{fault}, so that column is not used"]
+        raise InvalidCollection(
+            f"{columns.body.where} {fault}. Give each cloud one label, or leave out --label-column."
+        )
+    return []
 
 
 def _ends_in_a_total(columns: Columns, sizes: Counter[str]) -> bool:

@@ -17,14 +17,7 @@ def grid_roles(columns: Columns, *, positioned: bool = True) -> Roles:
     every = range(body.index, body.width)
     # Without a header, nothing tells a blank margin from values that are missing.
     filled = [i for i in every if columns.headings[i] or not body.header or not columns.is_blank(i)]
-    names = columns.names
-    if (
-        not positioned
-        and body.index
-        and columns.is_text(0)
-        and not any(map(columns.is_text, filled))
-    ):
-        names = [0]  # In a matrix whose index names the rows, a column headed "name" is a bin's.
+    names = columns.names if positioned else _names_of_a_matrix(columns, filled)
     if filled and not names and _names_the_rows(columns, filled[0], positioned):
         names = filled[:1]
     values = columns.chosen or [i for i in filled if i not in columns.given and i not in names]
@@ -38,6 +31,25 @@ def grid_roles(columns: Columns, *, positioned: bool = True) -> Roles:
     if summed and columns.options.totals is not False:
         return Roles(values[:-1], names, totals=values[-1:])
     return Roles(values, names)
+
+
+def _names_of_a_matrix(columns: Columns, filled: list[int]) -> list[int]:
+    """Where they are not in its first column. It takes no options that could say so."""
+    body, texts = columns.body, list(filter(columns.is_text, filled))
+    if not (body.header and filled):
+        return []
+    if body.index and not texts:  # A first column headed "name" may be that of the bin "name".
+        return [0] if any(row[0] == body.header[filled[0]] for row in body.sample) else []
+    numbered = (
+        columns.is_row_numbers(i) or headings.identifies(body.header[i])
+        for i in filled
+        if i not in texts
+    )
+    return (
+        texts
+        if len(texts) == 1 and not (columns.is_faulty_values(texts[0]) or any(numbered))
+        else []
+    )
 
 
 def _names_the_rows(columns: Columns, first: int, positioned: bool) -> bool:

@@ -70,6 +70,17 @@ def starts_with_column_numbers(body: TextBody) -> bool:
     return all(field == str(i) for i, field in enumerate(fields))
 
 
+def is_headed_by_a_row_of_data(body: TextBody) -> bool:
+    """In a table of coordinates, "name,0.5,2" is a word's row. Axes are named or counted."""
+    word, *others = body.header or [""]
+    return (
+        bool(word)
+        and all(map(is_number, others))
+        and not _counts(others)
+        and _starts_with_text(body)
+    )
+
+
 def ambiguous_header(body: TextBody) -> InputError:
     return body.table.error(
         body.start[0].line,
