@@ -84,9 +84,10 @@ def in_order_of(points: Any, weights: Any) -> Any:
 
 
 def _checked_points(values: ArrayLike) -> Floats:
-    if getattr(getattr(values, "dtype", None), "kind", None) == "M":
+    types = [values.dtype] if hasattr(values, "dtype") else getattr(values, "dtypes", ())
+    if "M" in [getattr(each, "kind", None) for each in types]:
         raise InputError(
-            "A cloud's points are dates. Give real numbers, such as days since the first."
+            "A cloud's points hold dates. Give real numbers, such as days since the first."
         )
     points = as_floats(values, "A cloud's points")
     if points.ndim == 1:

@@ -119,9 +119,12 @@ def test_a_header_that_starts_with_a_number(csv, read):
     assert read(path, header=True).weights[0] == [1, 2, 3]
 
 
-@pytest.mark.parametrize("dates", [DATES, pd.Series(DATES), DATES.tolist(), (DATES, np.ones(2))])
+@pytest.mark.parametrize(
+    "dates",
+    [DATES, pd.Series(DATES), DATES.tolist(), (DATES, np.ones(2)), pd.DataFrame({"when": DATES})],
+)
 def test_dates_are_called_dates(dates):
-    with pytest.raises(InputError, match=r"dates.*days since"):
+    with pytest.raises(InputError, match=r"[Dd]ates.*days since"):
         otpipe.solve(dates, dates, layout="points")
     with pytest.raises(InputError, match=r"dates.*days since"):
-        Cloud(DATES)
+        Cloud(dates if hasattr(dates, "shape") else DATES)

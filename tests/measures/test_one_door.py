@@ -107,7 +107,14 @@ def test_solve_and_pairwise_agree(caplog, form, seed):
 def test_an_ordered_tally_is_in_the_order_of_its_categories(read):
     kind = pd.CategoricalDtype(WORDS[:3], ordered=True)
     a, b = (pd.Series(each, dtype=kind).value_counts() for each in (["high"], ["middle"]))
-    assert read([a, b]).weights == [[0, 0, 1], [0, 1, 0]]
+    for source, options in [
+        ([a, b], {}),
+        (pd.DataFrame([a, b], ["a", "b"]), {}),
+        (pd.DataFrame({"a": a, "b": b.reindex(a.index)}), {"transpose": True}),
+        ([a.to_frame(), b.to_frame()], {}),
+        ([a.reset_index(), b.reset_index()], {}),
+    ]:
+        assert np.squeeze(read(source, **options).weights).tolist() == [[0, 0, 1], [0, 1, 0]]
     with pytest.raises(InputError, match="by their frequency"):
         read([pd.Series(list("qqp")).value_counts()] * 2)
 

@@ -159,6 +159,15 @@ def test_stations_lie_at_their_latitudes_and_longitudes():
     )
 
 
+def test_a_curved_grid_whose_places_are_variables_beside_it(folder, read):
+    places = {"XLAT": ([[60, 61]], "degree_north"), "XLONG": ([[10, 15]], "degree_east")}
+    variables = {key: (("j", "i"), x, {"units": unit}) for key, (x, unit) in places.items()}
+    xr.Dataset({"rain": (("j", "i"), [[1, 2]]), **variables}).pad(
+        j=(0, 1), constant_values=0
+    ).to_netcdf(folder / "a.nc")
+    assert read(folder, use_positions=True).points == [[[60, 10], [61, 15]]]
+
+
 def test_a_coordinate_system_says_what_y_and_x_are(read):
     def raster(system):
         coords = {"x": [10, 15], "y": [60, 50], "spatial_ref": ((), 0, {"crs_wkt": system})}

@@ -33,17 +33,14 @@ def array_of(dataset: Any, where: str, options: ReadOptions) -> Any:
     """The Dataset's array of measures. Those that only describe its axes become coordinates."""
     bounds = {variable.attrs.get("bounds") for variable in dataset.variables.values()}
     arrays = {str(key): array.ndim for key, array in dataset.data_vars.items() if key not in bounds}
+    places = {name for name in arrays if role_of(name, dataset[name].attrs) in ON_THE_GLOBE}
     least = min(2, max(arrays.values(), default=0))
-    keys = [key for key, ndim in arrays.items() if ndim >= least or key == options.key]
-    key = choose_array(keys, where, options)
-    describing = {"name", *LABEL_HEADINGS, dataset[key].attrs.get("grid_mapping")}
-    notes = [
-        name
-        for name in arrays
-        if name != key
-        and (name in describing or role_of(name, dataset[name].attrs) in ON_THE_GLOBE)
+    keys = [
+        k for k, ndim in arrays.items() if (ndim >= least and k not in places) or k == options.key
     ]
-    return dataset.set_coords(notes)[key]
+    key = choose_array(keys or list(arrays), where, options)
+    describing = {"name", *LABEL_HEADINGS, *places, dataset[key].attrs.get("grid_mapping")}
+    return dataset.set_coords([name for name in arrays if name in describing - {key}])[key]
 
 
 def candidates(array: Any, where: str, options: ReadOptions) -> Iterator[Candidate]:

@@ -54,6 +54,7 @@ def stacked(source: Any, options: ReadOptions) -> Iterator[Candidate]:
         source = labelled.array_of(source, "The dataset", options)
     if is_instance(source, "xarray", "DataArray"):
         return labelled.candidates(source, "The array", options)
+    source = _by_categories(source, options, rows_are_bins=options.transpose)
     if (table := parts.frame_body(source, "The table")) is not None:
         return tables.collection(table, "0", options)
     sliced = hasattr(source, "__getitem__") and isinstance(getattr(source, "dtype", None), np.dtype)
@@ -80,6 +81,7 @@ def load(item: Any, options: ReadOptions) -> Raw:
         return _series(item, options)
     if is_instance(item, "zarr", "Array") or is_instance(item, "h5py", "Dataset"):
         return one_array(unpacked(item), options)
+    item = _by_categories(item, options, rows_are_bins=True)
     if (table := parts.frame_body(item, "The table")) is not None:
         return tables.measure(table, options)
     if is_sparse(item):
@@ -124,6 +126,30 @@ def _series(series: Any, options: ReadOptions) -> Raw:
             "lists its categories by frequency, and the coordinates are taken to be in that order"
         )
     return interpret(as_array(series), options, axes).doubting(*doubts)
+
+
+def _by_categories(frame: Any, options: ReadOptions, rows_are_bins: bool) -> Any:
+    """Likewise a DataFrame whose bins are ordered categories, as one made of tallies has."""
+    if (
+        not is_instance(frame, "pandas", "DataFrame")
+        or frame.empty
+        or options.layout
+        or options.placed_bins is not None
+    ):
+        return frame
+    for axis, index in enumerate(frame.axes):
+        is_of_bins = rows_are_bins if axis == 0 else not options.transpose
+        if is_of_bins and getattr(index, "ordered", False) and index.is_unique:
+            frame = frame.sort_index(axis=axis)
+    first = frame.iloc[:, 0]  # as after `reset_index`
+    if (
+        rows_are_bins
+        and frame.shape[1] == 2
+        and getattr(first.dtype, "ordered", False)
+        and first.is_unique
+    ):
+        return frame.iloc[first.argsort()]
+    return frame
 
 
 def with_tallies_placed(items: list[Any], options: ReadOptions) -> list[Any]:

@@ -16,6 +16,7 @@ from otpipe.measures.tables.schema import Roles
 
 # A number with a unit or a bound, or a spreadsheet's error: a value, if a faulty one.
 _FAULTY_NUMBER = re.compile(r"[<>$€£]\s?[\d.,]+|[\d.,]+\s?[%€]|[\d.,]+ \w{1,2}|#[A-Z/0]+[!?]")
+_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
 
 class Columns:
@@ -154,6 +155,12 @@ class Columns:
             "not used": [i for i in others if self.headings[i] or not self.is_blank(i)],
         }
         return "; ".join(f"{role}: {self.show(found)}" for role, found in parts.items() if found)
+
+    def about_dates(self) -> str:
+        """For the end of an error that finds no values."""
+        dated = [i for i, found in enumerate(self._fields) if found and _DATE.match(found[0])]
+        advice = "Dates are no values: give numbers, such as days since the first"
+        return f" {advice}, in {self.show(dated)}." if dated else ""
 
     def refusal(self, column: int, problem: str, cure: str) -> InputError:
         return InputError(f"In {self.body.where}, {self.body.column(column)} {problem}. {cure}.")

@@ -51,6 +51,7 @@ def row_roles(columns: Columns) -> Roles:
         )
         raise InputError(
             f"{columns.body.where} has {len(roles.values)} columns of values{needs} {CHOOSE}."
+            + columns.about_dates()
         )
     if not (settled or wanted or columns.names or any(map(columns.is_text, roles.names))):
         refuse_numbering(columns, roles.values)

@@ -50,7 +50,10 @@ def point_roles(columns: Columns) -> Roles:
         edges or _coordinates(columns, counted), columns.names, label, weight, bool(edges)
     )
     if not roles.values:
-        raise InputError(f"{columns.body.where} has no column of coordinates. So {CHOOSE}.")
+        raise InputError(
+            f"{columns.body.where} has no column of coordinates. So {CHOOSE}."
+            + columns.about_dates()
+        )
     for column in (*roles.values, weight):
         if column is not None and columns.is_blank(column) and columns.body.sample:
             raise InputError(
