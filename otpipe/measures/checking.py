@@ -55,7 +55,7 @@ def check_input(
     With `keep`, each record holds its measure, and the input need not be read again.
     """
     if source.leader is not None:
-        reconciler.start_again_with(next(source.leader.candidates(reconciler.options), None))
+        put_first(None, source.leader, reconciler)
     records = survey(source, reconciler, progress, keep)
     _check_names(records, source)
     forms = Counter(record.form for record in records if record.form and record.support)
@@ -113,9 +113,11 @@ def check_one(
     return record.measure
 
 
-def put_first(name: str, source: Source, reconciler: Reconciler) -> None:
-    """Have the measure of this name, if there is one, set the order of the bins."""
-    reconciler.start_again_with(_next_named(source.candidates(reconciler.options), name))
+def put_first(name: str | None, source: Source, reconciler: Reconciler) -> None:
+    """Have the measure of this name, or else the source's first, set the order of the bins."""
+    candidates = source.candidates(reconciler.options)  # Its file is open while this is held.
+    leader = next(candidates, None) if name is None else _next_named(candidates, name)
+    reconciler.start_again_with(leader)
 
 
 def reread(

@@ -90,12 +90,13 @@ def test_a_stored_raster_is_told_to_use_its_positions_too(tmp_path):
 
 
 @pytest.mark.parametrize("image", [IMAGE, IMAGE * [[0], [1], [1], [1]]])
-def test_one_image_in_place_of_the_queries(image):
-    collection = np.array([np.eye(4), image])
+def test_one_image_in_place_of_the_queries(folder, image):
+    for number, each in enumerate([np.eye(4), image]):
+        Image.fromarray(each.astype(np.uint8)).save(folder / f"{number}.png")
     with pytest.raises(InputError, match=r"first collection .* give \[x\]") as refusal:
-        otpipe.neighbours(image, collection, k=1)
+        otpipe.neighbours(image, folder, k=1)
     assert not re.search("--resize|--skip-invalid", str(refusal.value))
-    assert otpipe.neighbours([image], collection, k=1)["index"].values.item() == 1
+    assert otpipe.neighbours([image], folder, k=1)["index"].values.item() == 1
 
 
 def test_one_cloud_or_flat_rows_in_place_of_the_queries():

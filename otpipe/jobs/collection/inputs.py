@@ -246,10 +246,8 @@ def _refuse_a_lone_measure(job: Comparison) -> None:
     ):
         return
     try:
-        raws = [
-            next(open_source(each, reading).candidates()).load()
-            for each in (job.source, job.against)
-        ]
+        both = [open_source(each, reading).candidates() for each in (job.source, job.against)]
+        raws = [next(candidates).load() for candidates in both]
     except Exception:  # The error that brought us here tells of it.
         return
     grids = [raw.values.shape[: raw.values.ndim - raw.colour] for raw in raws if raw.points is None]
