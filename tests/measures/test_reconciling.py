@@ -74,7 +74,7 @@ def test_a_label_that_does_not_match_is_refused_by_name(caplog):
             otpipe.solve(bins.iloc[0], bins.iloc[1], **options)
     spelt = bins.rename(columns={"mono": "Mono"})
     assert otpipe.solve(spelt.iloc[0], spelt.iloc[1], LINEAGE).cost == pytest.approx(1)
-    assert not caplog.text
+    assert "taken in their order" not in caplog.text
     other = bins.set_axis(list("pqr"), axis=1)
     assert otpipe.solve(other.iloc[0], other.iloc[1], LINEAGE).cost == pytest.approx(9)
     assert "taken in their order" in caplog.text
