@@ -51,8 +51,8 @@ def streamed(data: Data) -> None:
     product = best_time(lambda: [len(rows @ y.reshape(-1, 50).T) for rows in x])[0]
     milliseconds, megabytes = alone(*map(Cloud, points.reshape(2, -1, 50)), "sqeuclidean")
     print(
-        f"30,000 points in 50-D: {milliseconds:,.0f} ms, {milliseconds / product:.1f} x one float32 "
-        f"product, a whole process {megabytes:.0f} MB"
+        f"30,000 points in 50-D: {milliseconds:,.0f} ms, {milliseconds / product:.1f} x one "
+        f"float32 product, a whole process {megabytes:.0f} MB"
     )
 
 
@@ -64,8 +64,8 @@ def tails(data: Data) -> None:
     )
     usual = np.median(uniform)
     print(
-        f"20,000 Cauchy points: median {np.median(cauchy):.0f} ms, {np.median(cauchy) / usual:.2f} x "
-        f"uniform ones; worst {max(cauchy) / usual:.2f} x"
+        f"20,000 Cauchy points: median {np.median(cauchy):.0f} ms, {np.median(cauchy) / usual:.2f} "
+        f"x uniform ones; worst {max(cauchy) / usual:.2f} x"
     )
 
 
@@ -74,8 +74,9 @@ def million(data: Data) -> None:
     smaller = [ours(Pair(*map(Cloud, random.random((2, 10**5, 2))))).milliseconds for _ in range(3)]
     milliseconds, megabytes = alone(*map(Cloud, random.random((2, 10**6, 2))), "sqeuclidean")
     print(
-        f"One square twice: 100,000 points {np.mean(smaller):,.0f} ms; a million {milliseconds:,.0f} "
-        f"ms, {milliseconds / np.mean(smaller):.1f} x, a whole process {megabytes:.0f} MB"
+        f"One square twice: 100,000 points {np.mean(smaller):,.0f} ms; a million "
+        f"{milliseconds:,.0f} ms, {milliseconds / np.mean(smaller):.1f} x, a whole process "
+        f"{megabytes:.0f} MB"
     )
 
 

@@ -53,7 +53,7 @@ def _report(title: str, pairs: list[Pair], data: Data) -> np.ndarray:
     times, usual = np.array([[each.milliseconds for each in both] for both in timed]).T
     yardstick = np.median(usual)
     print(
-        f"{title}: median {np.median(times):,.0f} ms, {np.median(times) / yardstick:.0f} x a pair of "
-        f"whole photographs ({yardstick:.1f} ms); worst {times.max() / yardstick:.0f} x"
+        f"{title}: median {np.median(times):,.0f} ms, {np.median(times) / yardstick:.0f} x a pair "
+        f"of whole photographs ({yardstick:.1f} ms); worst {times.max() / yardstick:.0f} x"
     )
     return times

@@ -1,4 +1,4 @@
-"""The method for many points: cells of a k-d tree, coarse to fine, with no cost matrix."""
+"""The method for many points: cells of neighbours, coarse to fine, with no cost matrix."""
 
 from otpipe.transport.geometry import Geometry as Geometry
 from otpipe.transport.geometry import Grid

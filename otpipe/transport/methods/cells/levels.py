@@ -36,7 +36,7 @@ _BRANCHING = 4
 # A coarse level's own bracket may take this share of the allowed gap, if that level may suffice.
 _COARSE_SHARE = 0.2
 # A level that only starts the next one is solved to this share of its cost, or to that share.
-_ROUGH = 0.002
+_ROUGH = 0.003
 # A level is tried if the spread in its cells should add less than this share of the allowed gap.
 _HOPE = 0.85
 # With larger cells, a try on all the points costs more than a finer level, so it must be surer.

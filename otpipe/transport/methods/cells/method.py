@@ -1,9 +1,10 @@
 """A pair of many points. Read on in this order:
 
 - `levels`: ever finer cells, each level solved by the simplex.
+- `pyramid`, `coarsening`: the levels, and how points are divided into their cells.
 - `clouds`, `ordering`: the points of one side, sorted along a k-d tree.
 - `transforms`: the cheapest moves of each point, found without a matrix.
-- `splitting`: from a plan between cells to one between their points.
+- `splitting`, `windows`: from a plan between cells to one between their points, and mending that.
 """
 
 from otpipe.transport.geometry import Grid, Points

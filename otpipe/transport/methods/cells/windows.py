@@ -25,13 +25,11 @@ from otpipe.transport.proof.allowances import SAME_MASS
 from otpipe.transport.proof.progress import Progress
 
 # A larger window mends more, but each of its moves takes longer.
-_MOVES_IN_A_WINDOW = 256
+_MOVES_IN_A_WINDOW = 340
 # A few passes narrow the first gap by this factor at most, so they are not begun on a wider one.
 _MOST_NARROWING = 40
 # With more moves than this, the simplex's last rounds are so slow that many passes are worth a try.
 _HUGE_LEVEL, _MOST_NARROWING_IF_HUGE = 90_000, 150
-# A pass gains this share of what the one before it gained, at best.
-_NEXT_GAIN = 0.5
 _NO_POTENTIAL = np.empty(0)
 
 
@@ -57,11 +55,11 @@ class Mender:
             self._make_pass()
 
     def go_on(self) -> None:
-        """Make more passes while the next may close the bracket."""
+        """Make more passes while one that gains as much as the last would close the bracket."""
         progress = self._progress
         while not progress.is_over:
             missing = self._cost - progress.lower_bound - progress.allowed_gap(progress.lower_bound)
-            if not _NEXT_GAIN * self._gain > max(missing, 0.0):
+            if not self._gain > max(missing, 0.0):
                 return
             self._make_pass()
 

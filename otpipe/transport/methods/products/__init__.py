@@ -9,6 +9,8 @@ from otpipe.transport.problem import Estimate, Size
 
 # Up to this many products are kept, twice over. More are made again whenever they are needed.
 MOST_KEPT = 2**25
+# Up to this many, Sinkhorn sweeps start the simplex. They take 12 more bytes for each.
+MOST_SWEPT = 2**23
 # With fewer axes, the k-d tree of `cells` is as quick.
 _FEWEST_AXES = 16
 # For a small pair, the formula is as quick up to so many axes, and so many more terms in all.
@@ -27,7 +29,8 @@ def estimate(size: Size) -> Estimate | None:
     seconds = multiplying + (4e-9 * entries + 4e-9 * axes * bins + pivoting) * min(
         size.tightness, 2
     )
-    return Estimate(seconds, 8 * entries * is_kept + (1000 + 20 * axes) * bins)
+    for_each_entry = 8 * is_kept + 12 * (entries <= MOST_SWEPT)
+    return Estimate(seconds, for_each_entry * entries + (1000 + 20 * axes) * bins)
 
 
 def suits(geometry: Geometry) -> bool:

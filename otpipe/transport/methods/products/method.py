@@ -8,6 +8,7 @@ from otpipe.transport.arrays import Floats, Moves
 from otpipe.transport.geometry import Points
 from otpipe.transport.methods import small
 from otpipe.transport.methods.on_support import example, on_support
+from otpipe.transport.methods.products import MOST_SWEPT
 from otpipe.transport.methods.products.pricing import ProductPricing
 from otpipe.transport.methods.simplex.rounds import Simplex
 from otpipe.transport.methods.small.optimum import optimise
@@ -35,19 +36,24 @@ def warm_up(size: Size) -> None:
     if size.n + size.m <= small.MOST_BINS:
         _on_lower_bounds(pricing, support.a, support.b, progress)
     else:
-        Simplex(pricing, support.a, support.b, np.zeros(support.a.size)).run(progress)
+        likely_moves(pricing.lower_bounds(), support.a, support.b, f := np.zeros(support.a.size))
+        Simplex(pricing, support.a, support.b, f).run(progress)
 
 
 def _pivot(problem: Problem, support: Support, progress: Progress) -> None:
     a, b, points, f = support.a, support.b, support.restricted(), problem.start_on(support)
     assert isinstance(points, Points)
     pricing = ProductPricing(points, _LOOSENESS * progress.tolerance[0])
-    if a.size + b.size <= small.MOST_BINS and problem.penalty == math.inf:
+    is_balanced = problem.penalty == math.inf
+    if is_balanced and a.size + b.size <= small.MOST_BINS:
         f = _on_lower_bounds(pricing, a, b, progress)
         if progress.converged or progress.is_called_off:
             return
-    start = np.zeros(a.size) if f is None else f
-    Simplex(pricing, a, b, start, problem.penalty, _WIDENING).finish(progress)
+    elif f is None:
+        f = np.zeros(a.size)
+        if is_balanced and a.size * b.size <= MOST_SWEPT:
+            likely_moves(pricing.lower_bounds(), a, b, f)  # From its f, one round tends to do.
+    Simplex(pricing, a, b, f, problem.penalty, _WIDENING).finish(progress)
 
 
 def _on_lower_bounds(pricing: ProductPricing, a: Floats, b: Floats, progress: Progress) -> Floats:
