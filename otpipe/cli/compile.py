@@ -18,7 +18,7 @@ def compile(workers: int | None) -> None:
 
     \b
     Example:
-      NUMBA_CACHE_DIR=/shared/kernels otpipe compile
+      otpipe compile --workers 4
     """
     from otpipe.batch.displays import display, showing
     from otpipe.compiling import compile_all

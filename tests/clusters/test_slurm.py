@@ -6,7 +6,6 @@ import pytest
 
 from otpipe import RunError
 from otpipe.batch.clusters import jobqueue
-from otpipe.batch.clusters.description import Cluster
 from otpipe.batch.run import run_job
 from otpipe.batch.watcher import Watcher
 from otpipe.job_files.reading import read_job_file
@@ -62,7 +61,7 @@ def test_jobs_cancelled_in_the_queue_are_not_waited_for(slurm, tmp_path, monkeyp
     held = f'{ONE_WORKER}tls = false\njob_extra_directives = ["--hold"]'
     file = read_job_file(write_job(tmp_path, cluster=held))
     with pytest.raises(RunError, match="3 jobs ended before any of their workers connected"):
-        run_job(file.job(), file.run_options(Cluster(dashboard=False)), Administrator())
+        run_job(file.job(), file.run_options({"dashboard": False}), Administrator())
 
 
 @pytest.mark.parametrize(

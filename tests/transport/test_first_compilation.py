@@ -17,12 +17,13 @@ from otpipe.transport import geometry, problem, settings, solve
 solve.warm_up(problem.Size(geometry.Grid((3,)), settings.Settings(), 3, 3), print)
 """
 SOLVE_AFTER_WARM_UP = """
-import gc, sys, numba, otpipe
+import gc, sys, otpipe
+from numba.core.registry import CPUDispatcher
 from otpipe.transport import geometry, problem, settings, solve
 from tests.transport.pairs import pair
 
 def signatures():
-    kernels = (x for x in gc.get_objects() if type(x) is numba.core.registry.CPUDispatcher)
+    kernels = (x for x in gc.get_objects() if issubclass(type(x), CPUDispatcher))
     return {(kernel.py_func.__name__, each) for kernel in kernels for each in kernel.signatures}
 
 cost = sys.argv[1]
