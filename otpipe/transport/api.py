@@ -26,6 +26,8 @@ _plain_grid = lru_cache(maxsize=4)(Grid)
 _plain_cost = lru_cache(maxsize=8)(ground_cost)
 # A pair of fewer bins fits in any memory, and one of many is worth several threads.
 _FEW_BINS, _MANY_BINS = 2048, 10_000
+# Copying a matrix of more entries would show in the time of a pair with few bins of mass.
+_MOST_COPIED = 2**15
 
 
 @interruptible
@@ -49,14 +51,26 @@ def solve_measures(
         geometry = _geometry(a, b, ground, spacing)
     else:
         geometry = _matrix(a, b, cost, spacing=spacing, power=power, period=period)
-    shapes = _weights(a).shape, _weights(b).shape
-    a, b = weights_for(_weights(a), settings, "a"), weights_for(_weights(b), settings, "b")
+    given = _weights(a), _weights(b)
+    is_on_grid = not (isinstance(a, Cloud) or isinstance(b, Cloud))
+    a, b = weights_for(given[0], settings, "a"), weights_for(given[1], settings, "b")
     threads = 1
     if a.size + b.size > _FEW_BINS:
         check_fits(Size.expected(geometry, settings, *bins_taking_part(a, b, False, False, 0.0)))
         threads = _threads() if a.size + b.size > _MANY_BINS else 1
-    solution = solve_pair(a, b, geometry, settings, threads=threads)
+    scales = scale_between(given[0], a), scale_between(given[1], b)
+    solution = solve_pair(a, b, geometry, settings, threads=threads, scales=scales)
+    if is_on_grid and callable(cost):
+        solution = replace(solution, _grid=Grid(given[0].shape, spacing=spacing))
+    shapes = given[0].shape, given[1].shape
     return solution if solution._shapes == shapes else replace(solution, _shapes=shapes)
+
+
+def scale_between(given: Floats, scaled: Floats) -> float:
+    """What `weights_for` multiplied by. The sum of the given weights might overflow."""
+    if scaled.size and (mass := scaled.item(heaviest := int(scaled.argmax()))):
+        return mass / float(given.item(heaviest))
+    return 1.0
 
 
 @cache
@@ -132,4 +146,6 @@ def _matrix(a: Floats | Cloud, b: Floats | Cloud, cost: ArrayLike, **others: Any
             f"The cost matrix has the shape {matrix.sizes}, but a and b need "
             f"{sizes}: a row for each mass of a and a column for each of b. {cure}"
         )
+    if matrix.values.size <= _MOST_COPIED:
+        return matrix.owned()
     return matrix

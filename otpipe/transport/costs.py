@@ -2,6 +2,7 @@
 
 A new cost is a subclass of `Cost` here, listed in `_NAMED` and in `names.NAMED_COSTS`. With only
 `between`, it is solved on a matrix. With a `formula`, compiled code makes its entries on demand.
+A formula that is no power of the Euclidean length also needs its own `gradient`.
 """
 
 import math
@@ -15,7 +16,7 @@ import numpy as np
 
 from otpipe.errors import InputError
 from otpipe.transport.arrays import Floats, as_floats
-from otpipe.transport.names import ABSOLUTES, ARC, LENGTH, NAMED_COSTS, POWER, SQUARES
+from otpipe.transport.names import ABSOLUTES, ARC, EARTH_RADIUS, LENGTH, NAMED_COSTS, POWER, SQUARES
 
 
 @dataclass(frozen=True)
@@ -97,6 +98,26 @@ class Cost:
         turns = np.rint((ends - origins) / np.where(periods > 0, periods, np.inf))
         return mean(ends - turns * periods)
 
+    def step(self, x: Floats, y: Floats) -> Floats:
+        """y - x, row by row, the short way round any axis that wraps."""
+        if self.period is None:
+            return y - x
+        periods = self.periods(x.shape[1])
+        return y - x - periods * np.rint((y - x) / np.where(periods > 0, periods, np.inf))
+
+    def part_way(self, x: Floats, y: Floats, t: float) -> Floats:
+        """The share t of the way from each x to its y."""
+        step = self.step(x, y)
+        return x + t * step if t < 0.5 else y - (1 - t) * step
+
+    def gradient(self, x: Floats, y: Floats) -> Floats:
+        """Of each cost with respect to its x; 0 at a kink. This one is for |x - y|^root."""
+        away = -self.step(x, y)
+        if self.root == 2:
+            return 2 * away
+        lengths = _lengths(away)
+        return self.root * lengths ** (self.root - 1) * _directions(away)
+
 
 class SquaredEuclidean(Cost):
     name, form, root = "sqeuclidean", SQUARES, 2.0
@@ -104,6 +125,9 @@ class SquaredEuclidean(Cost):
 
 class Cityblock(Cost):
     name, form, is_metric = "cityblock", ABSOLUTES, True
+
+    def gradient(self, x: Floats, y: Floats) -> Floats:
+        return np.sign(self.step(y, x))
 
 
 class Euclidean(Cost):
@@ -149,6 +173,10 @@ class Cosine(Cost):
         directions = points / longest
         return directions / np.sqrt(2 * np.square(directions).sum(axis=1, keepdims=True))
 
+    def gradient(self, x: Floats, y: Floats) -> Floats:
+        own, other = _directions(x), _directions(y)
+        return (own * (own * other).sum(axis=1, keepdims=True) - other) / _lengths(x)
+
 
 class GreatCircle(Cost):
     """Kilometres on the Earth, between (latitude, longitude) in degrees."""
@@ -176,7 +204,44 @@ class GreatCircle(Cost):
     def mean_destination(
         self, origins: Floats, ends: Floats, mean: Callable[[Floats], Floats]
     ) -> Floats:
-        x, y, z = mean(self.embed(ends)).T
+        return self._in_degrees(mean(self.embed(ends)))
+
+    def step(self, x: Floats, y: Floats) -> Floats:
+        return Cost((0.0, 360.0)).step(x, y)
+
+    def part_way(self, x: Floats, y: Floats, t: float) -> Floats:
+        if t in (0, 1):
+            return (y if t else x).copy()
+        start, end = self.embed(x), self.embed(y)
+        angles = 2 * np.arctan2(_lengths(end - start), _lengths(end + start))
+        north, east = self._compass(x)
+        heading = self._heading(x, y)
+        heading[~heading.any(axis=1), 0] = 1  # Every way leads to the opposite point.
+        onwards = heading[:, :1] * north + heading[:, 1:] * east
+        return self._in_degrees(np.cos(t * angles) * start + np.sin(t * angles) * onwards)
+
+    def gradient(self, x: Floats, y: Floats) -> Floats:
+        degree = np.column_stack((np.ones(len(x)), np.cos(np.radians(x[:, 0]))))
+        return -math.radians(EARTH_RADIUS) * degree * self._heading(x, y)
+
+    def _heading(self, x: Floats, y: Floats) -> Floats:
+        """The unit vector (north, east) in which the way from each x to its y sets out."""
+        chords = self.embed(y) - self.embed(x)
+        along = [(chords * axis).sum(axis=1) for axis in self._compass(x)]
+        return _directions(np.column_stack(along))
+
+    @staticmethod
+    def _compass(points: Floats) -> tuple[Floats, Floats]:
+        """The unit vectors that point north and east."""
+        up, east = np.radians(points.T)
+        return (
+            np.column_stack((-np.sin(up) * np.cos(east), -np.sin(up) * np.sin(east), np.cos(up))),
+            np.column_stack((-np.sin(east), np.cos(east), np.zeros(len(points)))),
+        )
+
+    @staticmethod
+    def _in_degrees(vectors: Floats) -> Floats:
+        x, y, z = vectors.T
         return np.degrees(np.column_stack((np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x))))
 
 
@@ -202,6 +267,17 @@ class Given(Cost):
     """A matrix that came with no formula."""
 
     name = "matrix"
+
+
+def _lengths(vectors: Floats) -> Floats:
+    """A column. Squares might overflow or vanish."""
+    return np.hypot.reduce(np.abs(vectors), axis=1, keepdims=True)
+
+
+def _directions(vectors: Floats) -> Floats:
+    """Of length 1, or 0."""
+    lengths = _lengths(vectors)
+    return vectors / np.where(lengths > 0, lengths, 1)
 
 
 _NAMED = {kind.name: kind for kind in (SquaredEuclidean, Cityblock, Euclidean, Cosine, GreatCircle)}

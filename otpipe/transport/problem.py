@@ -88,6 +88,7 @@ class Problem:
         deadline: By `solving_clock`.
         give_up_above: A lower bound above this ends the solve, converged or not.
         settle_below: So does a plan that costs no more than this.
+        scales: What the weights, as the user gave them, were multiplied by to make a and b.
     """
 
     a: Floats
@@ -100,6 +101,7 @@ class Problem:
     threads: int = 1
     settle_below: float = -math.inf
     start: Start | None = None
+    scales: tuple[float, float] = 1.0, 1.0
     size: Size = field(init=False)
 
     def __post_init__(self) -> None:
@@ -127,8 +129,7 @@ class Problem:
     def with_own_costs(self) -> "Problem":
         """For a method whose solution reads the costs again, to write out its plan."""
         if isinstance(self.geometry, Matrix) and self.geometry.is_borrowed:
-            copy = replace(self.geometry, values=self.geometry.values.copy(), is_borrowed=False)
-            return replace(self, geometry=copy)
+            return replace(self, geometry=self.geometry.owned())
         return self
 
     def support(self) -> Support:

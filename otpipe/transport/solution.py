@@ -5,24 +5,31 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Protocol
+from numbers import Real
+from typing import TYPE_CHECKING, Literal, Protocol
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from otpipe.errors import InputError
-from otpipe.transport.arrays import Floats, Moves, as_floats
+from otpipe.transport.arrays import Floats, Moves
+from otpipe.transport.cloud import Cloud
+from otpipe.transport.geometry import Geometry, Grid
 from otpipe.transport.jit.interrupts import interruptible
 from otpipe.transport.memory import require_memory
+from otpipe.transport.plans import gradients, interpolation, mapping
+from otpipe.transport.plans.leftovers import left_over, marginals_of, split_cost
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-    from otpipe.transport.geometry import Geometry
+    from otpipe.transport.problem import Problem
 
 
 class Evidence(Protocol):
     """What a bracket rests on, over flat bins. It is written out only on request."""
+
+    @property
+    def problem(self) -> Problem: ...
 
     @property
     def geometry(self) -> Geometry: ...
@@ -38,6 +45,9 @@ class Evidence(Protocol):
 
     @property
     def moved_mass(self) -> float: ...
+
+    @property
+    def marginals(self) -> tuple[Floats, Floats]: ...
 
     def dense(self) -> Floats: ...
 
@@ -75,6 +85,8 @@ class Solution:
     trace: Mapping[str, Floats] | None = field(default=None, repr=False, compare=False)
     _evidence: Evidence = field(repr=False, compare=False)
     _shapes: tuple[tuple[int, ...], tuple[int, ...]] = field(repr=False)
+    # The grid of two arrays under a cost function, whose geometry is only a matrix.
+    _grid: Grid | None = field(default=None, repr=False, compare=False)
 
     @property
     def distance(self) -> float:
@@ -91,12 +103,29 @@ class Solution:
         not scaled, and no potential exceeds the penalty.
         """
         f, g = self._evidence.potentials
-        return f.reshape(self._shapes[0]).copy(), g.reshape(self._shapes[1]).copy()
+        return self._shaped(f.copy(), g.copy())
 
     @property
     def moved_mass(self) -> float:
         """The mass of the plan, counting what stays in place: 1, unless there is a penalty."""
         return self._evidence.moved_mass
+
+    @property
+    def transport_cost(self) -> float:
+        """`cost` less the mass penalty: what the moves of `plan()` cost."""
+        problem = self._evidence.problem
+        if problem.penalty == math.inf:
+            return self.cost
+        both_masses = problem.a.sum() + problem.b.sum()
+        return float(split_cost(self.cost, self.moved_mass, both_masses, problem.penalty)[0])
+
+    @property
+    @interruptible
+    def unmoved(self) -> tuple[Floats, Floats]:
+        """The mass of each measure that pays the penalty, shaped like its weights; else zeros."""
+        problem = self._evidence.problem
+        moved = (problem.a, problem.b) if problem.penalty == math.inf else self._evidence.marginals
+        return self._shaped(left_over(problem.a, moved[0]), left_over(problem.b, moved[1]))
 
     @interruptible
     def plan(self) -> Floats:
@@ -119,31 +148,81 @@ class Solution:
 
         Args:
             values: What to average in place of the positions of `b`, such as its colours: an
-                array shaped like `b`, with any further axes. A cost matrix needs them.
+                array shaped like `b`, with any further axes. A cost matrix needs them. Texts, or
+                a pandas Categorical, are labels.
 
         Returns:
             An array shaped like `a`, with one more axis for the coordinates, or those of `values`.
+            For labels that axis has the share of a bin's mass that goes to each: in sorted order,
+            or in that of the categories.
         """
-        (origins, ends, masses), geometry = self._evidence.checked_moves, self._evidence.geometry
-        n, m = geometry.sizes
-        sent = np.bincount(origins, masses, n)
-        shares = masses / sent[origins]
-
-        def mean(rows: Floats) -> Floats:
-            sums = [np.bincount(origins, shares * column, n) for column in rows.T]
-            return np.where(sent[:, None] > 0, np.column_stack(sums), np.nan)
-
+        moves, geometry = self._evidence.checked_moves, self._evidence.geometry
         if values is None:
-            if geometry.places is None:
-                raise InputError("A cost matrix has no positions. Give those of b as values.")
-            x, y = geometry.places
-            means = geometry.cost.mean_destination(x[origins], y[ends], mean)
-            return means.reshape(*self._shapes[0], -1)
-        given, shape = as_floats(values, "values"), self._shapes[1]
-        shape = shape if given.shape[: len(shape)] == shape else (m,)
-        if given.shape[: len(shape)] != shape:
-            raise InputError(
-                f"values has the shape {given.shape}. It must begin with that of b, "
-                f"{self._shapes[1]}, so that each bin has a value or a row of them."
-            )
-        return mean(given.reshape(m, -1)[ends]).reshape(self._shapes[0] + given.shape[len(shape) :])
+            means = mapping.destinations(moves, geometry)
+        else:
+            means = mapping.mean_values(moves, geometry.sizes[0], values, self._shapes[1])
+        return means.reshape(self._shapes[0] + means.shape[1:])
+
+    @interruptible
+    def displacement(self) -> Floats:
+        """`barycentric_map()` less each bin's own position, the short way round a periodic axis.
+
+        Returns:
+            An array shaped like `a`, with one more axis for the coordinates, which for an image
+            are its row and its column, times `spacing`. NaN where a bin sends nothing.
+        """
+        steps = mapping.displacements(self._evidence.checked_moves, self._evidence.geometry)
+        return steps.reshape(self._shapes[0] + steps.shape[1:])
+
+    @interruptible
+    def interpolate(self, t: float) -> Floats | Cloud:
+        """The measure when each move of `sparse_plan()` has gone the share `t` of its way.
+
+        It has mass 1. Under a `mass_penalty` the masses are kept, and what `a` leaves unmoved
+        fades out as what `b` leaves fades in.
+
+        Args:
+            t: From 0, which gives `a`, to 1, which gives `b`.
+
+        Returns:
+            For two grids an array of their shape, and otherwise a `Cloud`.
+        """
+        if not (isinstance(t, Real) and 0 <= float(t) <= 1):
+            raise InputError(f"t must be one number from 0 to 1, not {t!r}.")
+        moves, problem = self._evidence.checked_moves, self._evidence.problem
+        geometry, moved = problem.geometry, (problem.a, problem.b)
+        if problem.penalty < math.inf:
+            moved = marginals_of(moves, geometry.sizes)
+        left = left_over(problem.a, moved[0]), left_over(problem.b, moved[1])
+        if grid := (geometry if isinstance(geometry, Grid) else self._grid):
+            return interpolation.on_grid(moves, left, grid, float(t))
+        return interpolation.as_cloud(moves, left, geometry, float(t))
+
+    @interruptible
+    def gradient(self, of: Literal["weights", "points"]) -> tuple[Floats, Floats]:
+        """The derivatives of the optimal cost, for `a` and for `b`.
+
+        They are as good as the bracket is narrow. Where the cost has a kink, they are one of its
+        slopes there.
+
+        Args:
+            of: "weights", as they were given and so through the scaling to mass 1, empty bins
+                included. Or "points", which needs a named cost.
+
+        Returns:
+            Two arrays, shaped like the measures' weights, or like their points.
+        """
+        evidence = self._evidence
+        if isinstance(of, str) and of == "weights":
+            gap = self.cost - self.lower_bound
+            return self._shaped(*gradients.of_weights(evidence.problem, *evidence.potentials, gap))
+        if isinstance(of, str) and of == "points":
+            return self._shaped(*gradients.of_points(evidence.checked_moves, evidence.geometry))
+        raise InputError(f'A gradient is of "weights" or of "points", not {of!r}.')
+
+    def _shaped(self, first: Floats, second: Floats) -> tuple[Floats, Floats]:
+        """From a row for each bin to the shapes of the two measures."""
+        return (
+            first.reshape(self._shapes[0] + first.shape[1:]),
+            second.reshape(self._shapes[1] + second.shape[1:]),
+        )

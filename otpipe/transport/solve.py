@@ -25,6 +25,7 @@ def solve_pair(
     settings: Settings,
     give_up_above: float = math.inf,
     threads: int = 1,
+    scales: tuple[float, float] = (1.0, 1.0),
 ) -> Solution:
     """Solve for weights as `weights_for` makes them.
 
@@ -32,9 +33,8 @@ def solve_pair(
     """
     pulse.begin_problem()
     deadline = math.inf if settings.max_seconds is None else solving_clock() + settings.max_seconds
-    return _solve(
-        Problem(a, b, geometry, settings, _sparse_moves, deadline, give_up_above, threads)
-    )
+    limits = deadline, give_up_above, threads
+    return _solve(Problem(a, b, geometry, settings, _sparse_moves, *limits, scales=scales))
 
 
 def _solve(problem: Problem) -> Solution:
@@ -45,7 +45,7 @@ def _solve(problem: Problem) -> Solution:
     if not problem.has_budget_after(first.iterations, first.lower_bound):
         return first
     start = method.code.start_from(first, problem)
-    return narrowest_of(first, _solve(replace(problem, start=start)), problem.settings.tolerance)
+    return narrowest_of(first, _solve(replace(problem, start=start)), problem)
 
 
 def _sparse_moves(problem: Problem, f: Floats, cost: float) -> Moves:

@@ -78,6 +78,10 @@ class Grid:
             for side, weight in zip(self.shape, self.weights, strict=True)
         ]
 
+    def transposed(self) -> "Grid":
+        """From the second measure to the first."""
+        return self
+
     def restricted(self, rows: Indices, columns: Indices) -> Points:
         return self.as_points.restricted(rows, columns)
 

@@ -85,6 +85,18 @@ class Matrix:
         """1 if the first row holds whole numbers only, as a hint that all do, or else 0."""
         return float(np.array_equal(self.values[0], np.rint(self.values[0])))
 
+    def owned(self) -> "Matrix":
+        """With values that nobody else can change."""
+        if not self.is_borrowed:
+            return self
+        copy = Matrix(self.values.copy(), self.cost, self.places)
+        vars(copy)["extent"] = self.extent
+        return copy
+
+    def transposed(self) -> "Matrix":
+        places = self.places and self.places[::-1]
+        return Matrix(self.values.T, self.cost, places, self.is_borrowed)
+
     def restricted(self, rows: Indices, columns: Indices) -> "Matrix":
         values = self.dense(rows, columns)
         return self if values is self.values else Matrix(values, self.cost)

@@ -86,6 +86,10 @@ class Points:
     def quantum(self) -> float:
         return 0.0
 
+    def transposed(self) -> "Points":
+        places = self.places and self.places[::-1]
+        return Points(self.targets, self.sources, self.cost, self.formula, self.span, places)
+
     def restricted(self, rows: Indices, columns: Indices) -> "Points":
         """To these bins, in ascending order."""
         x, y = (

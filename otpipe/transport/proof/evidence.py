@@ -11,9 +11,10 @@ import numpy as np
 from otpipe.errors import RunError
 from otpipe.transport.arrays import Floats, Moves
 from otpipe.transport.geometry import Geometry, Grid, Matrix
+from otpipe.transport.plans.leftovers import marginals_of
 from otpipe.transport.problem import Problem
 from otpipe.transport.proof.allowances import FINEST_RTOL, STRAY_SHARE, SURPLUS_VALUE, UNDERFLOW
-from otpipe.transport.proof.certificate import Dual, Plan, Potentials, Tolerance, is_narrow
+from otpipe.transport.proof.certificate import Dual, Plan, Potentials, is_narrow
 from otpipe.transport.proof.progress import Progress
 from otpipe.transport.solution import Evidence, Solution
 from otpipe.transport.support import Support
@@ -104,9 +105,14 @@ class Found:
 
     @property
     def moved_mass(self) -> float:
-        if self.problem.penalty == math.inf:
-            return 1.0
-        return float((self.dense() if self._plan().dense else self.moves.masses).sum())
+        return 1.0 if self.problem.penalty == math.inf else float(self.marginals[0].sum())
+
+    @cached_property
+    def marginals(self) -> tuple[Floats, Floats]:
+        if self._plan().dense:
+            plan = self.dense()
+            return plan.sum(axis=1), plan.sum(axis=0)
+        return marginals_of(self.moves, self.geometry.sizes)
 
     def dense(self) -> Floats:
         if (build := self._plan().dense) is not None:
@@ -131,7 +137,7 @@ def optimal_solution(
         lower_bound=lower_bound,
         iterations=0 if problem.start is None else problem.start.sweeps,
         cost_name=problem.geometry.cost.name,
-        _evidence=_Deferred(problem.geometry, find),
+        _evidence=_Deferred(problem, find),
         _shapes=shapes_of(problem.geometry),
         **found | fields,
     )
@@ -142,8 +148,8 @@ class _Deferred:
 
     moved_mass = 1.0
 
-    def __init__(self, geometry: Geometry, unpack: Callable[[], Found]) -> None:
-        self.geometry, self._unpack = geometry, unpack
+    def __init__(self, problem: Problem, unpack: Callable[[], Found]) -> None:
+        self.problem, self.geometry, self._unpack = problem, problem.geometry, unpack
 
     @cached_property
     def _found(self) -> Found:
@@ -161,14 +167,19 @@ class _Deferred:
     def checked_moves(self) -> Moves:
         return self._found.checked_moves
 
+    @property
+    def marginals(self) -> tuple[Floats, Floats]:
+        return self._found.marginals
+
     def dense(self) -> Floats:
         return self._found.dense()
 
 
-def narrowest_of(first: Solution, second: Solution, tolerance: Tolerance) -> Solution:
+def narrowest_of(first: Solution, second: Solution, problem: Problem) -> Solution:
     """The second solution of a pair, but with any bound of the first that is better."""
     if second.converged:
         return second
+    fixed = problem.fixed_cost
     upper, lower = (
         second if second.cost <= first.cost else first,
         second if second.lower_bound >= first.lower_bound else first,
@@ -176,7 +187,9 @@ def narrowest_of(first: Solution, second: Solution, tolerance: Tolerance) -> Sol
     return replace(
         upper,
         lower_bound=lower.lower_bound,
-        converged=is_narrow(tolerance, upper.cost, lower.lower_bound, 0.0),
+        converged=is_narrow(
+            problem.settings.tolerance, upper.cost - fixed, lower.lower_bound - fixed, 0.0
+        ),
         iterations=second.iterations,
         _evidence=_Joined(upper._evidence, lower._evidence),
     )

@@ -49,13 +49,16 @@ def _sweep(
     """Returns a potential that the simplex could start from, if the sweeps found one."""
     is_exact = problem.settings.solver == "exact" or problem.start is not None
     swept, most = progress, progress.most_sweeps
-    if is_exact or 0 < progress.tolerance[0] < _FINEST_SWEPT:
+    # Under a penalty, a blurred plan and the sparse one would not move the same mass.
+    wants_pivots = is_exact or problem.penalty < math.inf
+    if wants_pivots or 0 < progress.tolerance[0] < _FINEST_SWEPT:
         swept = progress.side_attempt(_ROUGH)
     swept.most_sweeps = min(most, _MOST_SWEEPS)
     quantum = problem.geometry.quantum if problem.penalty == math.inf else 0.0
     stages.solve(geometry, a, b, quantum, swept)
     progress.most_sweeps, dual = most, swept.dual
     if swept is not progress and not is_exact:
+        swept.plan = None if wants_pivots else swept.plan
         progress.take_over(swept)
     # Huge costs leave sweeps with huge potentials, which are worse than none.
     if dual is None or dual is ZERO or not swept.cost - dual.value < abs(dual.value):

@@ -1,0 +1,1 @@
+"""What a `Solution` makes of its plan: maps, leftovers, interpolations and gradients."""
