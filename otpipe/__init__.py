@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from otpipe.estimators.neighbours import NeighboursTransformer as NeighboursTransformer
     from otpipe.jobs.neighbours.api import neighbors, neighbours
     from otpipe.jobs.pairwise.api import pairwise
+    from otpipe.jobs.pairwise.plans.opening import open_solution
     from otpipe.jobs.study.api import study
     from otpipe.results.dataset import open_results
     from otpipe.single.api import solve
@@ -29,6 +30,7 @@ __all__ = [
     "neighbors",
     "neighbours",
     "open_results",
+    "open_solution",
     "pairwise",
     "solve",
     "study",
@@ -43,6 +45,7 @@ _HOMES = {
     "neighbours": "otpipe.jobs.neighbours.api",
     "Solution": "otpipe.transport.solution",
     "open_results": "otpipe.results.dataset",
+    "open_solution": "otpipe.jobs.pairwise.plans.opening",
     "pairwise": "otpipe.jobs.pairwise.api",
     "solve": "otpipe.single.api",
     "study": "otpipe.jobs.study.api",

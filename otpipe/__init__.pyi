@@ -12,6 +12,7 @@ from otpipe.errors import RunError as RunError
 from otpipe.errors import TryAgain as TryAgain
 from otpipe.estimators.distances import DistanceTransformer as DistanceTransformer
 from otpipe.estimators.neighbours import NeighboursTransformer as NeighboursTransformer
+from otpipe.jobs.pairwise.plans.opening import open_solution as open_solution
 from otpipe.results.dataset import open_results as open_results
 from otpipe.transport.cloud import Cloud as Cloud
 from otpipe.transport.solution import Solution as Solution
@@ -282,6 +283,7 @@ def pairwise(
     palette_index: bool = False,
     nodata: float | None = None,
     tile: int | None = None,
+    keep_plans: bool = False,
     overwrite: bool = False,
     retry: bool = False,
     time_limit: Any = None,
@@ -350,7 +352,10 @@ def pairwise(
         tile: The cells along each side of a new store's tiles. By default it follows from the
             problem.
         pairs: Only these pairs of indices or names: a CSV file or, in Python, a sequence. With
-            a second collection, the second of each pair is in that.
+            a second collection, the second of each pair is in that. The word consecutive pairs
+            each measure with the next.
+        keep_plans: Also store each pair's sparse plan and potentials, for open_solution and for
+            exporting displacement.
         workers: The number of local worker processes. By default there is one for each CPU, as
             memory allows, and a small job runs in the calling process.
         overwrite: Replace the result store; never anything else.

@@ -80,7 +80,7 @@ def cells_kept(store: ResultStore, contents: Contents, options: RunOptions) -> i
         check_contents(store, contents, options.update or _has_only_grown(store, contents))
     retry = options.retry or raises_limits(store, contents)
     if contents.carry and (carry := contents.carry(store)):
-        counts = carried_statuses(replace(contents.layout, tile=store.layout.tile), carry)
+        counts = carried_statuses(contents.layout.continuing(store.layout, 0), carry)
         return int(counts[CONVERGED] if retry else counts.sum() - counts[PENDING])
     summary = survey(store).summary
     return summary.converged if retry else summary.done

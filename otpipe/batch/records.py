@@ -1,6 +1,6 @@
 """From a solver's `Solution` to the values of a cell."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -8,13 +8,18 @@ import numpy as np
 from otpipe.results.layout import CONVERGED, CORE, NOT_CONVERGED, PENDING, Variable, flags
 from otpipe.transport.methods.paper.table import TRACE_FIELDS, TRACE_LENGTH
 from otpipe.transport.names import PAPER_SOLVERS
+from otpipe.transport.plans.leftovers import split_cost
 from otpipe.transport.solution import Solution
 
 # Stores hold these codes, so a new solver goes last.
 _FINISHERS = ("none", "auto", "exact", *PAPER_SOLVERS)
 _CODES = {name: code for code, name in enumerate(_FINISHERS)}
 _FINISHED_BY = Variable("finished_by", "int8", attrs=flags("solver that finished", _FINISHERS))
-_MOVED_MASS = Variable("moved_mass", attrs={"long_name": "mass of the plan: what pays no penalty"})
+_UNDER_A_PENALTY = (
+    Variable("moved_mass", attrs={"long_name": "mass of the plan: what pays no penalty"}),
+    Variable("transport_cost", attrs={"long_name": "cost, less the mass penalty"}),
+    Variable("unmoved", attrs={"long_name": "mass of both measures that pays the penalty"}),
+)
 _COUNTS = (
     Variable("updates", "int64", attrs={"long_name": "row and column updates"}),
     Variable("gradient_calls", "int64", attrs={"long_name": "evaluations of the dual gradient"}),
@@ -25,7 +30,7 @@ def solution_variables(
     solvers: Collection[str], trace: bool = False, keeps_masses: bool = False
 ) -> tuple[Variable, ...]:
     """The arrays that have something to hold when these solvers run."""
-    variables = (*CORE, _FINISHED_BY, *((_MOVED_MASS,) if keeps_masses else ()))
+    variables = (*CORE, _FINISHED_BY, *(_UNDER_A_PENALTY if keeps_masses else ()))
     if not set(solvers) & set(PAPER_SOLVERS):
         return variables
     traces = (Variable(f"trace_{n}", extra=("checkpoint", TRACE_LENGTH)) for n in TRACE_FIELDS)
@@ -49,6 +54,22 @@ def record(solution: Solution) -> dict[str, Any]:
     return values
 
 
+def fields_of(values: Mapping[str, Any]) -> dict[str, Any]:
+    """From a cell's values back to the fields of its solution."""
+    fields: dict[str, Any] = {
+        "converged": bool(values["status"] == CONVERGED),
+        "solver": _FINISHERS[values["finished_by"] or _CODES["exact"]],
+    }
+    fields |= {name: float(values[name]) for name in ("cost", "lower_bound", "marginal_error")}
+    fields |= {
+        name: int(values.get(name, 0)) for name in ("iterations", "updates", "gradient_calls")
+    }
+    if f"trace_{TRACE_FIELDS[0]}" in values:
+        is_recorded = ~np.isnan(values[f"trace_{TRACE_FIELDS[0]}"])
+        fields["trace"] = {name: values[f"trace_{name}"][is_recorded] for name in TRACE_FIELDS}
+    return fields
+
+
 def batch_records(results: np.ndarray, seconds: float) -> dict[str, np.ndarray]:
     """From `transport.batches.solve_all`. The pairs that it solved share the time equally."""
     cost, lower_bound, moved_mass = results
@@ -62,3 +83,9 @@ def batch_records(results: np.ndarray, seconds: float) -> dict[str, np.ndarray]:
         "seconds": np.where(is_solved, seconds / max(is_solved.sum(), 1), np.nan),
         "finished_by": is_solved * _CODES["exact"],
     }
+
+
+def with_split_cost(values: dict[str, Any], both_masses: Any, penalty: float) -> dict[str, Any]:
+    """The record of one pair, or of many, with the two parts of its cost under a penalty."""
+    transport_cost, unmoved = split_cost(values["cost"], values["moved_mass"], both_masses, penalty)
+    return values | {"transport_cost": transport_cost, "unmoved": unmoved}

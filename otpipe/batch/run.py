@@ -107,6 +107,10 @@ class _Run:
             f"{store.location}: {self.total:,} {store.unit} in {store.layout.tile_count:,} tiles "
             f"of {' x '.join(map(str, store.layout.tile))}; {self.total - self.done:,} to solve"
         )
+        if store.layout.ragged_bytes:
+            from otpipe.batch.space import require_space
+
+            require_space(store, plan, found.summary.pending)
         self._solve(store, plan, todo, retry)
         # Older tiles are checked last, so that a run with a time limit gets to solve some.
         found = self._survey(store, thorough=~todo)

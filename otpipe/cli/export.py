@@ -11,7 +11,8 @@ import click
 @click.option(
     "--array",
     metavar="NAME",
-    help="cost, lower_bound, status or another stored array.  [default: distance]",
+    help="cost, lower_bound, status or another stored array; or displacement, for a list of pairs "
+    "of grids with --keep-plans.  [default: distance]",
 )
 @click.option(
     "--format",
@@ -46,6 +47,7 @@ def export(store_path: str, output: str, **options: Any) -> None:
       otpipe export distances.zarr -o distances.npy
       otpipe export distances.zarr -o pairs.csv --format long
       otpipe export distances.zarr -o nearest.csv --neighbours 5
+      otpipe export series.zarr -o fields.npy --array displacement
       otpipe export nearest.zarr -o graph.npz
     """
     from otpipe.results.export.request import Request

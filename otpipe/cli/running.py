@@ -56,6 +56,7 @@ def _run(job: Job, options: RunOptions, watcher: Watcher) -> tuple[list[str], in
 
     store = ResultStore.open(job.out)
     outcome = outcome_of(store, found, MOST_FAILURES_SHOWN) | {"is_limited": store.is_limited}
+    outcome["findings"] = store.kind.findings(store)
     status = 0 if outcome["converged"] == outcome["total"] else SOME_UNCONVERGED
     return outcome_lines(outcome, time.monotonic() - started, str(job.out)), status
 

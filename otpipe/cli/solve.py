@@ -66,7 +66,15 @@ def solve(a: str, b: str, as_json: bool, plot: Path | None, **given: Any) -> Non
             pair.a, pair.b, pair.cost, settings, pair.spacing, options.power, options.period
         )
     result = {name: getattr(solution, name) for name in _SHOWN}
-    click.echo(_as_json(result) if as_json else _as_text(result, settings))
+    words = {}
+    if settings.mass_penalty:
+        from otpipe.reports.penalty import penalty_in_words
+
+        result["transport_cost"] = solution.transport_cost
+        result["unmoved"] = sum(float(side.sum()) for side in solution.unmoved)
+        parts = solution.cost, result["transport_cost"], solution.moved_mass, result["unmoved"]
+        words = penalty_in_words(*parts, solution._evidence.geometry.cost.distance)
+    click.echo(_as_json(result) if as_json else _as_text(result, settings, words))
     if plot:
         moves.draw(pair, solution, (Path(a).name, Path(b).name), plot)
     if not solution.converged:
@@ -81,7 +89,7 @@ def _as_json(result: dict[str, Any]) -> str:
     return json.dumps(finite, indent=2)
 
 
-def _as_text(result: dict[str, Any], settings: Settings) -> str:
+def _as_text(result: dict[str, Any], settings: Settings, words: dict[str, str]) -> str:
     """With all their digits, since a rounded bound would be none."""
     from otpipe.cli.wording import BEYOND_REACH
 
@@ -95,4 +103,5 @@ def _as_text(result: dict[str, Any], settings: Settings) -> str:
         **({"moved mass": result["moved_mass"]} if settings.mass_penalty else {}),
         "converged": verdict,
     }
-    return "\n".join(f"{name:12} {value}" for name, value in lines.items())
+    table = [f"{name:12} {value}" for name, value in lines.items()]
+    return "\n".join(table + [f"{heading}: {text}" for heading, text in words.items()])

@@ -29,7 +29,8 @@ def status_lines(facts: Mapping[str, Any]) -> list[str]:
 
 
 def outcome_lines(facts: Mapping[str, Any], seconds: float, place: str) -> list[str]:
-    lines = _table([*_counts(facts), ("Time", duration(seconds)), ("Result", place)])
+    findings = facts.get("findings", {}).items()
+    lines = _table([*_counts(facts), *findings, ("Time", duration(seconds)), ("Result", place)])
     lines += _failures(facts)
     if facts["not_converged"]:
         lines.append(f"The {facts['unit']} that did not converge keep valid brackets.")
@@ -52,6 +53,9 @@ def estimate_lines(estimate: Estimate) -> list[str]:
             ("Time for each", f"{shown}, judged from {estimate.sampled:,} solved here"),
             ("Core-hours", f"{total} ({duration(seconds)} on one core)"),
         ]
+    of_plans = f", of which the plans take {decimal(estimate.plan_bytes)}" * bool(
+        estimate.plan_bytes
+    )
     return [
         "Dry run: these are estimates, and nothing was written.",
         *_table(
@@ -60,9 +64,10 @@ def estimate_lines(estimate: Estimate) -> list[str]:
                 ("To solve", f"{estimate.to_solve:,}"),
                 *times,
                 ("Memory", f"{decimal(estimate.worker_bytes)} for each worker"),
-                ("Store size", decimal(estimate.store_bytes)),
+                ("Store size", decimal(estimate.store_bytes) + of_plans),
             ]
         ),
+        *filter(None, [estimate.shortage]),
     ]
 
 

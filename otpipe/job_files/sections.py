@@ -29,6 +29,8 @@ def section_of(name: str, options: list[Option], **others: Any) -> Any:
 def _type_of(option: Option) -> Any:
     if option.path is PathKind.FILE_OR_CHOICE:
         return Annotated[str, AfterValidator(partial(_file_or_choice, option.choices))]
+    if option.path is not None and option.choices:
+        return Annotated[str, AfterValidator(partial(_choice_unless_file, option.choices))]
     if option.path is not None:
         return Input if option.path is PathKind.INPUT else Place
     return Any if option.many_forms else option.annotation
@@ -40,3 +42,8 @@ def _file_or_choice(choices: tuple[str, ...], text: str, info: ValidationInfo) -
     if not Path(path := beside_job_file(text, info)).exists():
         raise ValueError(f"{text!r} is not one of {', '.join(choices)}, and {path} is no file")
     return path
+
+
+def _choice_unless_file(choices: tuple[str, ...], text: str, info: ValidationInfo) -> str:
+    path = beside_job_file(text, info)
+    return text if text in choices and not Path(path).is_file() else path

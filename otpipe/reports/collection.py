@@ -9,10 +9,9 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import to_hex
 
-from otpipe.errors import OtpipeError
+from otpipe.batch.solved_measures import solved_measures
 from otpipe.measures.names import natural_key
 from otpipe.measures.store import MeasureStore
-from otpipe.results.contents import FINGERPRINTS
 from otpipe.results.store import ResultStore
 
 ROLES = ("source", "target")
@@ -43,7 +42,7 @@ def collections(store: ResultStore) -> tuple[Collection, Collection]:
         _stored(store, f"{role}_index", np.arange(len(n)))
         for role, n in zip(ROLES, names, strict=True)
     ]
-    measures: Sequence[MeasureStore | None] = _measure_stores(store, rows) or [None, None]
+    measures: Sequence[MeasureStore | None] = solved_measures(store) or [None, None]
     sources, targets = (
         Collection(names[i], labels[i].tolist(), measures[i], rows[i], store.attrs["settings"])
         for i in (0, 1)
@@ -68,18 +67,3 @@ class Palette:
 
 def _stored(store: ResultStore, name: str, default: np.ndarray) -> np.ndarray:
     return store.coordinate(name) if name in store.coordinate_names else default
-
-
-def _measure_stores(store: ResultStore, rows: list[np.ndarray]) -> list[MeasureStore] | None:
-    """Only if they hold the measures that were solved: a wrong picture is worse than none."""
-    try:
-        found = [MeasureStore.open(store.inputs(role)) for role in ROLES]
-        prints = [found[i].fingerprints(role)[rows[i]] for i, role in enumerate(ROLES)]
-    except (OtpipeError, IndexError):
-        return None
-    is_list = store.layout.dims == ("pair",)
-    expected = [prints[0] ^ prints[1]] if is_list else prints
-    recorded = [
-        store.coordinate(f"{FINGERPRINTS}/{dim}") for dim in (["pair"] if is_list else ROLES)
-    ]
-    return found if all(map(np.array_equal, expected, recorded)) else None

@@ -1,6 +1,9 @@
 """Writing the Zarr metadata of a result store's arrays, and its vectors, without deleting."""
 
 import json
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -30,10 +33,14 @@ def is_declared(location: Location, layout: Layout, variable: Variable) -> bool:
         array = stores.open_array(location, variable.name)
     except RuntimeError:
         return False
-    metadata = array.metadata.to_dict()
+    if variable.is_ragged and ((location / variable.name).parent / stores.METADATA).read() is None:
+        return False
+    with _unwarned():
+        metadata = array.metadata.to_dict()
+    dtype = metadata["data_type"] if variable.is_ragged else array.dtype.name
     expected = variable.shaped(layout.shape), variable.shaped(layout.tile), variable.dtype
     return (
-        (array.shape, array.chunks, array.dtype.name) == expected
+        (array.shape, array.chunks, dtype) == expected
         and metadata["chunk_key_encoding"] == chunks.key_encoding(layout.generation)
         and CLOSED not in metadata
     )
@@ -53,6 +60,8 @@ def declare(location: Location, layout: Layout, variable: Variable, closed: bool
     )[stores.METADATA]
     if closed:
         metadata = json.dumps(json.loads(metadata) | {CLOSED: {"must_understand": True}}).encode()
+    if variable.is_ragged:
+        make_group((location / variable.name).parent)
     (location / variable.name / stores.METADATA).write(metadata)
 
 
@@ -74,7 +83,16 @@ def write_vector(location: Location, vector: Coordinate) -> None:
 def _files(values: np.ndarray | None, **declaration: Any) -> dict[str, bytes]:
     """The files of such an array, by their keys."""
     files: dict[str, Any] = {}
-    array = stores.create_array(zarr.group(MemoryStore(files)), "new", **declaration)
+    with _unwarned():
+        array = stores.create_array(zarr.group(MemoryStore(files)), "new", **declaration)
     if values is not None:
         array[:] = values
     return {k.removeprefix("new/"): v.to_bytes() for k, v in files.items() if k.startswith("new/")}
+
+
+@contextmanager
+def _unwarned() -> Iterator[None]:
+    """Zarr warns that its type for bytes may change. otpipe reads and writes such chunks itself."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", r"The data type \(VariableLengthBytes")
+        yield

@@ -77,7 +77,7 @@ def write_generation(
     It goes on from where the same update was stopped, so that a time limit cannot starve it.
     """
     generation = store.layout.generation + 1
-    layout = replace(contents.layout, tile=store.layout.tile, generation=generation)
+    layout = contents.layout.continuing(store.layout, generation)
     tiles, blocks = Tiles(store.location, layout), _blocks(layout)
     bookmark = store.location / receipts.folder(generation) / "bookmark"
     purpose = _purpose(store, contents, blocks).encode()
@@ -118,8 +118,7 @@ def _by_chunk(positions: np.ndarray, side: int) -> list[tuple[int, np.ndarray, n
 
 def _blocks(layout: Layout) -> Layout:
     """The same cells, cut into boxes of whole tiles."""
-    tile_bytes = sum(variable.blank(layout.tile).nbytes for variable in layout.variables)
-    along_each = max(1, math.floor((_BLOCK_BYTES / tile_bytes) ** (1 / len(layout.dims))))
+    along_each = max(1, math.floor((_BLOCK_BYTES / layout.tile_bytes) ** (1 / len(layout.dims))))
     return replace(layout, tile=tuple(side * along_each for side in layout.tile))
 
 

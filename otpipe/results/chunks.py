@@ -13,7 +13,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numcodecs import CRC32C, Zstd
+from numcodecs import CRC32C, VLenBytes, Zstd
 
 from otpipe.results.layout import Tile, Variable
 
@@ -37,6 +37,8 @@ def is_of_other_generation(name: str, generation: int) -> bool:
 
 
 def encode(values: np.ndarray) -> bytes:
+    if values.dtype == object:
+        return bytes(_CHECKSUM.encode(_COMPRESSOR.encode(VLenBytes().encode(values.ravel()))))
     little_endian = np.ascontiguousarray(values, values.dtype.newbyteorder("<"))
     return bytes(_CHECKSUM.encode(_COMPRESSOR.encode(little_endian)))
 
@@ -45,6 +47,8 @@ def decode(data: bytes, variable: Variable, cells: Sequence[int]) -> np.ndarray 
     """A writable array of the chunk's values, or None if it is damaged."""
     try:
         raw = _COMPRESSOR.decode(_CHECKSUM.decode(data))
+        if variable.is_ragged:
+            return np.asarray(VLenBytes().decode(raw)).reshape(cells)
         values = np.frombuffer(raw, np.dtype(variable.dtype).newbyteorder("<"))
         return values.astype(variable.dtype).reshape(variable.shaped(tuple(cells)))
     except (RuntimeError, ValueError):

@@ -18,6 +18,8 @@ UPDATE_CURE = (
 )
 _CURE = "Give another output path, or --overwrite (overwrite=True) to start afresh."
 _MOST_NAMED = 10
+# A store from a release that did not write these carries on without them.
+_LATER_ARRAYS = ("transport_cost", "unmoved")
 
 
 def check_settings(store: ResultStore, settings: Mapping[str, Any], update: bool = False) -> None:
@@ -45,7 +47,8 @@ def check_contents(store: ResultStore, contents: Contents, update: bool = False)
         what, cure = changed[0].replace("_", " "), UPDATE_CURE if can_start_again else _CURE
         raise InputError(f"{store.location} was made with another {what}. {cure}")
     old, new = store.layout, contents.layout
-    if (old.dims, old.symmetric, old.variables) != (new.dims, new.symmetric, new.variables):
+    arrays = tuple(v for v in new.variables if v.name in old.by_name or v.name not in _LATER_ARRAYS)
+    if (old.dims, old.symmetric, old.variables) != (new.dims, new.symmetric, arrays):
         raise InputError(f"{store.location} holds other arrays than this job writes. {_CURE}")
     for dim in () if update else dict.fromkeys([*new.dims, *contents.fingerprints]):
         path = contents.identifier(dim)

@@ -29,6 +29,8 @@ from otpipe.storage.location import Location
 _LIBRARIES = ("numpy", "numba", "zarr", "distributed")
 # A reader of format 1 would look for a later generation's chunks under the wrong names.
 _FORMAT_WITH_GENERATIONS = 2
+# A reader of format 2 would take those arrays for damage.
+_FORMAT_WITH_RAGGED_ARRAYS = 3
 
 
 def create(location: Location, contents: Contents, keep: Sequence[str] = ()) -> ResultStore:
@@ -43,10 +45,10 @@ def create(location: Location, contents: Contents, keep: Sequence[str] = ()) -> 
 def update(store: ResultStore, contents: Contents, generation: int | None = None) -> ResultStore:
     """Take on these contents, whose cells are the store's or those of a `generation` just written.
 
-    The store keeps its tile size. Growth moves no chunk, since those at the edge have full size.
+    Growth moves no chunk, since those at the edge have full size.
     """
     old = store.layout
-    layout = replace(contents.layout, tile=old.tile, generation=generation or old.generation)
+    layout = contents.layout.continuing(old, generation or old.generation)
     attrs = _attributes(replace(contents, layout=layout))
     if layout.generation == old.generation > 0:
         _vacate_new_tiles(Tiles(store.location, layout), old)
@@ -108,8 +110,10 @@ def _is_whole(store: ResultStore, path: str) -> bool:
 
 
 def _commit(location: Location, attrs: dict[str, Any]) -> ResultStore:
-    moved = attrs["layout"].get("generation")
-    format_version = _FORMAT_WITH_GENERATIONS if moved else stores.FORMAT_VERSION
+    layout = Layout.from_json(attrs["layout"])
+    format_version = _FORMAT_WITH_GENERATIONS if layout.generation else stores.FORMAT_VERSION
+    if layout.ragged_bytes:
+        format_version = _FORMAT_WITH_RAGGED_ARRAYS
     group = zarr.open_group(location.store(), mode="r+", zarr_format=3, use_consolidated=False)
     with location.failing_to("write"):
         stores.commit(group, KIND, attrs | {"versions": _versions()}, format_version)

@@ -49,7 +49,7 @@ def open_results(path: str | os.PathLike[str] | Location) -> xarray.Dataset:
     meaning = {"long_name": store.attrs.get("distance", "distance")}
     distance = replace(store.layout.by_name["cost"], name="distance", attrs=meaning)
     dataset = xarray.Dataset(
-        {each.name: _lazy(store, each) for each in (*store.layout.variables, distance)},
+        {each.name: _lazy(store, each) for each in (*store.layout.numeric.values(), distance)},
         {name: _coordinate(store, name) for name in store.coordinate_names},
         {key: value for key, value in store.attrs.items() if key not in _BOOKKEEPING},
     )

@@ -26,6 +26,7 @@ class Kind:
         report: Writes the page of a store to a path, with its plots in a `reports.figures.Gallery`.
         named_by: The coordinates that name a cell. By default, those of the store's dimensions.
         finish_dataset: From a store and the Dataset of its arrays to the Dataset that users get.
+        findings: From a finished store to what its summary says beyond the counts, by heading.
         command_help: The help of its command, if it has one beside `otpipe run`.
     """
 
@@ -36,6 +37,7 @@ class Kind:
     report: Callable[..., None]
     named_by: tuple[str, ...] = ()
     finish_dataset: Callable[[Any, Any], Any] = lambda store, dataset: dataset
+    findings: Callable[[Any], dict[str, str]] = lambda store: {}
     command_help: str | None = None
 
 

@@ -3,13 +3,14 @@
 import itertools
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
 
 PENDING, CONVERGED, NOT_CONVERGED, FAILED = range(4)
+RAGGED = "variable_length_bytes"
 
 Tile: TypeAlias = tuple[int, ...]  # an index into the grid of tiles
 Region: TypeAlias = tuple[slice, ...]
@@ -18,7 +19,11 @@ Arrays: TypeAlias = dict[str, np.ndarray]
 
 @dataclass(frozen=True)
 class Variable:
-    """An array with a value for each cell, or a row of them along an `extra` (name, length)."""
+    """An array with a value for each cell, or a row of them along an `extra` (name, length).
+
+    Of the dtype RAGGED, it has bytes of any length for each cell, about as many as the attribute
+    `usual_bytes` says. Those are large, so a symmetric layout stores them above its diagonal only.
+    """
 
     name: str
     dtype: str = "float64"
@@ -26,14 +31,26 @@ class Variable:
     attrs: Mapping[str, Any] = field(default_factory=dict, compare=False)
 
     @property
-    def fill(self) -> float:
+    def is_ragged(self) -> bool:
+        return self.dtype == RAGGED
+
+    @property
+    def cell_bytes(self) -> int:
+        if self.is_ragged:
+            return int(self.attrs["usual_bytes"])
+        return math.prod(self.shaped(())) * np.dtype(self.dtype).itemsize
+
+    @property
+    def fill(self) -> float | bytes:
+        if self.is_ragged:
+            return b""
         return math.nan if self.dtype.startswith("float") else 0
 
     def shaped(self, cells: tuple[int, ...]) -> tuple[int, ...]:
         return (*cells, self.extra[1]) if self.extra else cells
 
     def blank(self, cells: tuple[int, ...]) -> np.ndarray:
-        return np.full(self.shaped(cells), self.fill, self.dtype)
+        return np.full(self.shaped(cells), self.fill, object if self.is_ragged else self.dtype)
 
 
 def flags(long_name: str, meanings: tuple[str, ...]) -> dict[str, Any]:
@@ -92,6 +109,24 @@ class Layout:
         return {variable.name: variable for variable in self.variables}
 
     @cached_property
+    def numeric(self) -> dict[str, Variable]:
+        """The arrays that a Dataset or an export shows, by name."""
+        return {name: each for name, each in self.by_name.items() if not each.is_ragged}
+
+    @property
+    def ragged_bytes(self) -> int:
+        """What a cell's ragged arrays are expected to hold."""
+        return sum(each.cell_bytes for each in self.variables if each.is_ragged)
+
+    @property
+    def tile_bytes(self) -> int:
+        return math.prod(self.tile) * sum(each.cell_bytes for each in self.variables)
+
+    def continuing(self, old: "Layout", generation: int) -> "Layout":
+        """These cells in an existing store, which keeps its tiles' size and its arrays."""
+        return replace(self, tile=old.tile, variables=old.variables, generation=generation)
+
+    @cached_property
     def grid(self) -> tuple[int, ...]:
         return tuple(-(-size // side) for size, side in zip(self.shape, self.tile, strict=True))
 
@@ -126,6 +161,9 @@ class Layout:
     def places(self, tile: Tile) -> tuple[Tile, ...]:
         """The chunks that a tile is written to: its own, then any mirror image."""
         return (tile, tile[::-1]) if self.symmetric and tile[0] != tile[1] else (tile,)
+
+    def places_of(self, variable: Variable, tile: Tile) -> tuple[Tile, ...]:
+        return (tile,) if variable.is_ragged else self.places(tile)
 
     def owner(self, place: Tile) -> Tile:
         return tuple(sorted(place)) if self.symmetric else place

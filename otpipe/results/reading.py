@@ -20,17 +20,17 @@ def read_block(store: ResultStore, names: Iterable[str], region: Region = ()) ->
     layout = store.layout
     names = list(dict.fromkeys(["status", *names]))
     stored = list(dict.fromkeys("cost" if name == "distance" else name for name in names))
-    if unknown := [name for name in stored if name not in layout.by_name]:
+    if unknown := [name for name in stored if name not in layout.numeric]:
         raise InputError(
             f"{store.location} has no array {unknown[0]!r}. "
-            f"Choose from: distance, {', '.join(layout.by_name)}."
+            f"Choose from: distance, {', '.join(layout.numeric)}."
         )
     parts = itertools.chain(region, itertools.repeat(slice(None)))
     spans = [range(size)[part] for size, part in zip(layout.shape, parts, strict=False)]
     block = {name: layout.by_name[name].blank(tuple(map(len, spans))) for name in stored}
     for overlap in itertools.product(*map(_overlaps, spans, layout.tile)):
         place, in_chunk, in_block = zip(*overlap, strict=True)
-        for name, values in _read_chunks(store, place, stored).items():
+        for name, values in read_chunks(store, place, stored).items():
             block[name][in_block] = values[in_chunk]
     store.check_current()
     if "distance" in names:
@@ -56,7 +56,7 @@ def _overlaps(span: range, side: int) -> list[tuple[int, slice, slice]]:
     return overlaps
 
 
-def _read_chunks(store: ResultStore, place: Tile, names: list[str]) -> Arrays:
+def read_chunks(store: ResultStore, place: Tile, names: list[str]) -> Arrays:
     tile = store.layout.owner(place)
     data = store.tiles.read(tile, names, mirror=place != tile)
     for key, problem in data.damage.items():

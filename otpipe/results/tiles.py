@@ -15,7 +15,14 @@ from otpipe.results.receipts import Receipt
 from otpipe.results.summary import Summary
 from otpipe.storage.location import Location
 
-_ZERO_ON_DIAGONAL = ("cost", "lower_bound", "marginal_error", "seconds")
+_ZERO_ON_DIAGONAL = (
+    "cost",
+    "lower_bound",
+    "marginal_error",
+    "seconds",
+    "transport_cost",
+    "unmoved",
+)
 
 
 @dataclass
@@ -63,13 +70,16 @@ class Tiles:
 
     def damage(self, tile: Tile) -> dict[str, str]:
         """What is wrong with any chunk of the tile or of its mirror image."""
-        sides = range(len(self.layout.places(tile)))
-        return {k: v for side in sides for k, v in self.read(tile, None, bool(side)).damage.items()}
+        found = self.read(tile).damage
+        if len(self.layout.places(tile)) > 1:
+            found |= self.read(tile, self.layout.numeric, mirror=True).damage
+        return found
 
     def matches(self, tile: Tile, receipt: Receipt) -> bool:
         """Whether every chunk has the checksum in the receipt. Quicker than `damage`."""
-        places, variables = self.layout.places(tile), self.layout.variables
-        stored = self.location.read_many(self.key(v, p) for v in variables for p in places)
+        variables, places_of = self.layout.variables, self.layout.places_of
+        keys = (self.key(v, place) for v in variables for place in places_of(v, tile))
+        stored = self.location.read_many(keys)
         expected = [checksum for v in variables for checksum in receipt.checksums[v.name]]
         return list(map(chunks.checksum, stored)) == expected
 
@@ -107,8 +117,8 @@ class Tiles:
             self.erase(tile)
 
     def _read_once(self, tile: Tile, variables: list[Variable], side: int) -> TileData:
-        place = self.layout.places(tile)[side]
-        keys = [self.key(variable, place) for variable in variables]
+        places = self.layout.places(tile)
+        keys = [self.key(each, tile if each.is_ragged else places[side]) for each in variables]
         # In the opposite order to the writes, so that no part is older than the one before it.
         data = TileData({}, self.receipt(tile))
         stored = self.location.read_many(keys[:1]) + self.location.read_many(keys[1:])
@@ -117,7 +127,8 @@ class Tiles:
             data.damage[self.receipt_key(tile)] = "truncated or altered"
             receipt = Receipt()
         for variable, key, content in zip(variables, keys, stored, strict=True):
-            expected = receipt.checksums[variable.name][side] if receipt.checksums else None
+            stored_side = 0 if variable.is_ragged else side
+            expected = receipt.checksums[variable.name][stored_side] if receipt.checksums else None
             if content is None:
                 if expected is not None or ("status" in data.arrays and _any_done(data.arrays)):
                     data.damage[key] = "deleted"
@@ -125,6 +136,10 @@ class Tiles:
                 data.damage[key] = "truncated or altered"
             elif expected not in (None, chunks.checksum(content)):
                 data.damage[key] = "replaced by other values"
+            elif variable.is_ragged and self.layout.is_diagonal(tile):
+                data.arrays[variable.name] = _symmetrised(variable.name, values, len(values))
+            elif variable.is_ragged and side:
+                data.arrays[variable.name] = values.T
             else:
                 data.arrays[variable.name] = values
         if data.damage or "status" not in data.arrays or not _any_done(data.arrays):
@@ -139,10 +154,15 @@ class Tiles:
         for side, place in enumerate(self.layout.places(tile)):
             files = {}
             for name, values in arrays.items():
-                if self.layout.is_diagonal(tile):
+                variable = self.layout.by_name[name]
+                if variable.is_ragged and side:
+                    continue
+                if variable.is_ragged:
+                    values = np.where(self.layout.cells(tile), values, variable.blank(()))
+                elif self.layout.is_diagonal(tile):
                     values = _symmetrised(name, values, self.layout.extent(tile)[0])
                 content = chunks.encode(values.swapaxes(0, 1) if side else values)
-                files[self.key(self.layout.by_name[name], place)] = content
+                files[self.key(variable, place)] = content
                 checksums[name].append(chunks.checksum(content))
             self.location.write_many(files)
         return checksums

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     import zarr
 
 FORMAT_VERSION = 1
-NEWEST_FORMAT_VERSION = 2  # only of stores that earlier releases would misread
+NEWEST_FORMAT_VERSION = 3  # only of stores that earlier releases would misread
 HOUSEKEEPING = "_otpipe"
 METADATA = "zarr.json"
 _KIND = "otpipe_store"
@@ -35,7 +35,7 @@ def read_attributes(location: Location, kind: str) -> dict[str, Any] | None:
     attributes = _attributes(location)
     if _KIND not in attributes:
         return None
-    if attributes.get("format_version") not in (FORMAT_VERSION, NEWEST_FORMAT_VERSION):
+    if attributes.get("format_version") not in range(FORMAT_VERSION, NEWEST_FORMAT_VERSION + 1):
         raise InputError(
             f"{location} has format version {attributes.get('format_version')}, and this otpipe "
             f"reads up to {NEWEST_FORMAT_VERSION}. Upgrade otpipe."

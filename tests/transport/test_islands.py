@@ -104,7 +104,7 @@ def test_two_stopped_solves_leave_the_best_of_each():
         solve_by("simplex", a, b, max_iter=1),
     )
     for pair in (first, second), (second, first):
-        joined = narrowest_of(*pair, pair[0]._evidence.problem)
+        joined = narrowest_of(*pair, first._evidence.problem)
         assert joined.cost == min(first.cost, second.cost) and not joined.converged
         assert joined.lower_bound == max(first.lower_bound, second.lower_bound)
         assert_certified(

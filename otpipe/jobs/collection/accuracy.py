@@ -17,11 +17,16 @@ def is_narrow(
     converged: np.ndarray,
     old: ResultStore,
     now: Settings,
+    fixed: np.ndarray | float = 0.0,
 ) -> np.ndarray:
-    """Which brackets of a store meet the accuracy asked for now. Some had `converged` there."""
+    """Which brackets of a store meet the accuracy asked for now. Some had `converged` there.
+
+    `fixed` is the penalty on the difference of the totals, which does not count towards rtol.
+    """
     relative, absolute = now.tolerance
     with np.errstate(invalid="ignore"):  # a search lists a pair with no allowed plan as [inf, inf]
-        allowed = np.maximum(relative * np.minimum(abs(cost), abs(lower_bound)), absolute)
+        size = np.minimum(abs(cost - fixed), abs(lower_bound - fixed))
+        allowed = np.maximum(relative * size, absolute)
         narrow = (cost - lower_bound <= allowed) | (cost == lower_bound)
     # A converged bracket may be wider than that, if only by round-off.
     before = old.attrs["settings"]

@@ -19,6 +19,8 @@ _FEWEST_TILES = 48  # so that a small job still keeps its workers busy to the en
 _MOST_TILES = 20_000  # so that a huge job does not make millions of files
 _MEASURE_BYTES = 2**26  # the measures that a worker holds for one tile
 _LONGEST_SIDE = 1024
+# Opening one plan reads all those of its tile. The second limit holds even if more is asked for.
+_PLAN_BYTES, _MOST_PLAN_BYTES = 2**21, 2**27
 _PAGE_BYTES, _LONGEST_PAGE = 2**17, 128
 
 
@@ -26,6 +28,7 @@ _PAGE_BYTES, _LONGEST_PAGE = 2**17, 128
 class Workload:
     seconds_each: float
     measure_bytes: int
+    plan_bytes: int = 0  # of a pair, if plans are kept
 
     @classmethod
     def of(cls, geometry: Geometry, settings: Settings, supports: tuple[int, int]) -> "Workload":
@@ -37,7 +40,7 @@ class Workload:
         self, counts: tuple[int, int], symmetric: bool, asked: int | None
     ) -> tuple[int, int]:
         if asked:
-            return (min(int(asked), _LONGEST_SIDE),) * 2
+            return (min(int(asked), math.isqrt(self._most_pairs)),) * 2
         pairs = self._pairs(math.prod(counts) // (2 if symmetric else 1))
         side = min(math.isqrt(pairs), self._measures)
         if symmetric or min(counts) >= side:
@@ -49,7 +52,7 @@ class Workload:
 
     def list_tile(self, count: int, asked: int | None) -> tuple[int]:
         if asked:
-            return (min(int(asked), _LONGEST_SIDE**2),)
+            return (min(int(asked), self._most_pairs),)
         return (min(self._pairs(count), self._measures),)
 
     @property
@@ -61,8 +64,13 @@ class Workload:
     def _measures(self) -> int:
         return max(1, _MEASURE_BYTES // (2 * self.measure_bytes))
 
+    @property
+    def _most_pairs(self) -> int:
+        return max(1, min(_MOST_PLAN_BYTES // max(self.plan_bytes, 1), _LONGEST_SIDE**2))
+
     def _pairs(self, count: int) -> int:
         total = count * self.seconds_each
         seconds = min(max(total / _FEWEST_TILES, _SHORTEST_SECONDS), _USUAL_SECONDS)
         seconds = max(seconds, min(total / _MOST_TILES, _LONGEST_SECONDS))
-        return max(1, int(seconds / self.seconds_each))
+        pairs = int(seconds / self.seconds_each)
+        return max(1, min(pairs, _PLAN_BYTES // self.plan_bytes) if self.plan_bytes else pairs)

@@ -14,6 +14,11 @@ from otpipe.results.store import ResultStore
 
 
 def export(store: ResultStore, request: Request) -> str:
+    if request.array == "displacement":
+        from otpipe.jobs.pairwise.plans.fields import export_displacement
+
+        request.refuse_table()
+        return export_displacement(store, request)
     _check(store, request)
     if not (request.neighbours or request.is_csv or request.format == "condensed"):
         return request.write_array(store)

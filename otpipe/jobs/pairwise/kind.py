@@ -9,6 +9,7 @@ KIND = Kind(
     unit="pairs",
     export=lazily("otpipe.jobs.pairwise.export", "export"),
     report=lazily("otpipe.jobs.pairwise.report.page", "write_pairwise_report"),
+    findings=lazily("otpipe.jobs.pairwise.penalty", "findings"),
     named_by=("source", "target"),
     command_help="""Solve every pair of measures in INPUT, with a proven bracket on each cost.
 
@@ -19,6 +20,7 @@ KIND = Kind(
     Examples:
       otpipe pairwise images/ -o distances.zarr
       otpipe pairwise queries/ --against images/ -o matches.zarr --cost cityblock
+      otpipe pairwise frames/ -o series.zarr --pairs consecutive --keep-plans
       otpipe pairwise images/ -o distances.zarr --time-limit 2h --workers 8
     """,
 )

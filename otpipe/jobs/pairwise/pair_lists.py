@@ -40,6 +40,15 @@ def read_pairs(pairs: Any, sources: MeasureStore, targets: MeasureStore) -> np.n
     return positions
 
 
+def consecutive_pairs(series: MeasureStore) -> np.ndarray:
+    if len(series) < 2:
+        raise InputError(
+            f"Consecutive pairs need two measures or more, and there is only {series.names[0]!r}. "
+            "Run this again when the next has come."
+        )
+    return np.arange(len(series) - 1)[:, None] + np.arange(2)
+
+
 class _Side:
     """Resolves one column against its store."""
 

@@ -2,7 +2,6 @@
 
 import functools
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -10,32 +9,49 @@ from otpipe.batch.job import JobPlan
 from otpipe.batch.preparation import refuse_inside
 from otpipe.batch.records import solution_variables
 from otpipe.batch.watcher import Watcher
-from otpipe.jobs.collection.comparison import Comparison
 from otpipe.jobs.collection.inputs import ROLES, Inputs
 from otpipe.jobs.collection.matching import Hashes
 from otpipe.jobs.collection.tiling import Workload
-from otpipe.jobs.pairwise.pair_lists import read_pairs
+from otpipe.jobs.pairwise.job import PairwiseJob
+from otpipe.jobs.pairwise.pair_lists import consecutive_pairs, read_pairs
+from otpipe.jobs.pairwise.plans.stored import plan_variables
 from otpipe.jobs.pairwise.updating import carry_pairs
 from otpipe.jobs.pairwise.work import PairWork
 from otpipe.results.contents import Contents, Coordinate
-from otpipe.results.layout import Layout
+from otpipe.results.layout import Layout, Variable
 from otpipe.storage.location import Location
 from otpipe.transport.routing import route
 from otpipe.transport.solve import warm_up
 
 
-def plan(job: Comparison, pairs: Any, group: Location, watcher: Watcher) -> JobPlan:
-    refuse_inside(group.parent, pairs)
-    inputs = Inputs.read(job, group, watcher)
+def plan(job: PairwiseJob, group: Location, watcher: Watcher) -> JobPlan:
+    refuse_inside(group.parent, None if job.is_series else job.pairs)
+    # Otherwise a frame that comes late would go last, and be paired with the wrong neighbour.
+    inputs = Inputs.read(job.for_update() if job.is_series else job, group, watcher)
     sources, targets, example = inputs.sources, inputs.targets, inputs.geometry.example()
-    listed = None if pairs is None else read_pairs(pairs, sources, targets)
+    listed = None
+    if job.pairs is not None:
+        listed = (
+            consecutive_pairs(sources) if job.is_series else read_pairs(job.pairs, sources, targets)
+        )
+    plans = plan_variables(*inputs.usual_supports) if job.keep_plans else ()
     largest = Workload.of(example, job.settings, inputs.supports)
     usual = Workload.of(example, job.settings, inputs.usual_supports)
-    workload = replace(largest, seconds_each=usual.seconds_each)
+    plan_bytes = sum(each.cell_bytes for each in plans)
+    workload = replace(largest, seconds_each=usual.seconds_each, plan_bytes=plan_bytes)
     cost, symmetric = inputs.cost_for_workers, inputs.symmetric
     return JobPlan(
-        contents=_contents(inputs, _layout(inputs, listed, workload), listed),
-        work=PairWork(inputs.out, sources, targets, cost, job.settings, symmetric, workload.page),
+        contents=_contents(inputs, _layout(inputs, listed, workload, plans), listed),
+        work=PairWork(
+            inputs.out,
+            sources,
+            targets,
+            cost,
+            job.settings,
+            symmetric,
+            workload.page,
+            job.keep_plans,
+        ),
         warm_up=functools.partial(warm_up, inputs.largest, in_batches=True),
         reads=inputs.reads,
         cell_seconds=largest.seconds_each,
@@ -43,10 +59,13 @@ def plan(job: Comparison, pairs: Any, group: Location, watcher: Watcher) -> JobP
     )
 
 
-def _layout(inputs: Inputs, listed: np.ndarray | None, workload: Workload) -> Layout:
+def _layout(
+    inputs: Inputs, listed: np.ndarray | None, workload: Workload, plans: tuple[Variable, ...]
+) -> Layout:
     job, symmetric = inputs.job, inputs.symmetric
     keeps_masses = job.settings.mass_penalty is not None
     variables = solution_variables([job.settings.first_solver], job.settings.trace, keeps_masses)
+    variables += plans
     if listed is not None:
         tile = workload.list_tile(len(listed), job.tile)
         return Layout(("pair",), (len(listed),), tile, variables)
@@ -64,7 +83,8 @@ def _contents(inputs: Inputs, layout: Layout, listed: np.ndarray | None) -> Cont
         else:
             coords |= inputs.coordinates(role, "pair", listed[:, column])
             coords[f"{role}_index"] = Coordinate("pair", listed[:, column])
-    hashes = Hashes.of(inputs.stores, listed, inputs.symmetric)
+    # A listed pair's plan is stored from its source, so it does not stand for the reversed pair's.
+    hashes = Hashes.of(inputs.stores, listed, inputs.symmetric and not layout.ragged_bytes)
     return Contents(
         layout,
         coords,
@@ -72,5 +92,5 @@ def _contents(inputs: Inputs, layout: Layout, listed: np.ndarray | None) -> Cont
         hashes.fingerprints,
         inputs.constants(),
         inputs.digests(hashes),
-        carry=functools.partial(carry_pairs, hashes, inputs.job.settings),
+        carry=functools.partial(carry_pairs, hashes, inputs, listed),
     )

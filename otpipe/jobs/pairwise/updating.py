@@ -1,35 +1,42 @@
 """Which results of a pairwise store still hold when its collection or its accuracy changes."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from otpipe.jobs.collection.accuracy import has_same_accuracy, is_narrow
+from otpipe.jobs.collection.inputs import Inputs
 from otpipe.jobs.collection.matching import Hashes
+from otpipe.jobs.pairwise.plans.stored import reverse_where
+from otpipe.measures.store.masses import total_masses
 from otpipe.results.carrying import Block, Carry, gather
 from otpipe.results.layout import CONVERGED, NOT_CONVERGED, PENDING, Region
 from otpipe.results.store import ResultStore
-from otpipe.transport.settings import Settings
 
 
-def carry_pairs(hashes: Hashes, settings: Settings, old: ResultStore) -> Carry | None:
+def carry_pairs(
+    hashes: Hashes, inputs: Inputs, listed: np.ndarray | None, old: ResultStore
+) -> Carry | None:
     """A pair keeps its values while its two measures keep theirs, whatever they are called."""
     positions = [hashes.positions_in(old, dim) for dim in old.layout.dims]
-    same_accuracy = has_same_accuracy(old, settings)
+    same_accuracy = has_same_accuracy(old, inputs.job.settings)
     in_place = all(
         np.array_equal(along[:size], np.arange(size))
         for along, size in zip(positions, old.layout.shape, strict=True)
     )
     if same_accuracy and in_place:
         return None
-    return _KeptPairs(old, positions, None if same_accuracy else settings)
+    return _KeptPairs(old, positions, inputs, listed, same_accuracy)
 
 
 @dataclass(frozen=True)
 class _KeptPairs:
     old: ResultStore
     positions: list[np.ndarray]
-    new_accuracy: Settings | None
+    inputs: Inputs
+    listed: np.ndarray | None
+    same_accuracy: bool
 
     def __call__(self, region: Region) -> Block:
         positions = [along[part] for along, part in zip(self.positions, region, strict=True)]
@@ -38,9 +45,31 @@ class _KeptPairs:
         if self.old.layout.symmetric:
             # The diagonal was never solved, so it says nothing of a measure and its copy.
             status[np.equal.outer(*positions)] = PENDING
-        if self.new_accuracy is not None:
+            if self.old.layout.ragged_bytes:  # Each was solved from its earlier measure.
+                reverse_where(block.arrays, np.greater.outer(*positions))
+        if not self.same_accuracy:
             bracket = block.arrays["cost"], block.arrays["lower_bound"]
-            narrow = is_narrow(*bracket, status == CONVERGED, self.old, self.new_accuracy)
+            narrow = is_narrow(
+                *bracket,
+                status == CONVERGED,
+                self.old,
+                self.inputs.job.settings,
+                self._fixed_cost(region),
+            )
             solved = (status == CONVERGED) | (status == NOT_CONVERGED)
             status[solved] = np.where(narrow[solved], CONVERGED, PENDING)
         return block
+
+    def _fixed_cost(self, region: Region) -> np.ndarray | float:
+        if (penalty := self.inputs.job.settings.mass_penalty) is None:
+            return 0.0
+        sources, targets = self._masses
+        if self.listed is None:
+            return penalty * np.abs(np.subtract.outer(sources[region[0]], targets[region[1]]))
+        rows, columns = self.listed[region].T
+        return penalty * np.abs(sources[rows] - targets[columns])
+
+    @cached_property
+    def _masses(self) -> tuple[np.ndarray, np.ndarray]:
+        masses = {store: total_masses(store) for store in set(self.inputs.stores.values())}
+        return masses[self.inputs.sources], masses[self.inputs.targets]

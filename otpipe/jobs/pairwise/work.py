@@ -4,13 +4,14 @@ import functools
 import uuid
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from otpipe.batch.job import CellSolver
-from otpipe.batch.records import batch_records, record
+from otpipe.batch.records import batch_records, record, with_split_cost
 from otpipe.jobs.collection.on_workers import worker_geometry
+from otpipe.jobs.pairwise.plans.stored import StoredPlan
 from otpipe.measures.geometry import PairGeometry
 from otpipe.measures.measure import Measure
 from otpipe.measures.store import MeasureStore
@@ -41,6 +42,7 @@ class PairWork:
     settings: Settings
     symmetric: bool
     page: int  # measures are read in whole multiples of this many
+    keeps_plans: bool = False
     run: str = field(default_factory=lambda: uuid.uuid4().hex)
 
     def open(self, region: Region) -> CellSolver:
@@ -51,10 +53,23 @@ class PairWork:
             np.asarray(open_array(self.out, name)[region])
             for name in ("source_index", "target_index")
         )
-        if self.symmetric:
-            rows, columns = np.minimum(rows, columns), np.maximum(rows, columns)
+        is_reversed = (rows > columns) & self.symmetric
+        rows, columns = np.where(is_reversed, (columns, rows), (rows, columns))
         first, second = (_Page(self, k, np.unique(each)) for k, each in enumerate((rows, columns)))
-        return _TileSolver(self, first, second, (region[0].start, np.column_stack((rows, columns))))
+        return _TileSolver(
+            self,
+            first,
+            second,
+            _Listed(region[0].start, np.column_stack((rows, columns)), is_reversed),
+        )
+
+
+class _Listed(NamedTuple):
+    """The pairs of a list from its index `start` on, each in the direction that it is solved."""
+
+    start: int
+    pairs: np.ndarray
+    is_reversed: np.ndarray
 
 
 class _Page:
@@ -70,35 +85,53 @@ class _Page:
         self.fewest_bins = min(int(np.count_nonzero(each.weights)) for each in measures)
 
     @functools.cached_property
+    def masses(self) -> np.ndarray:
+        return np.array([each.weights.sum() for each in self.measures.values()])
+
+    @functools.cached_property
     def packed(self) -> batches.Packed | None:
         return _geometry(self._work).pack(list(self.measures.values()), self._side)
 
 
 @dataclass(frozen=True)
 class _TileSolver:
-    """A cell is a source and a target, or an index among `listed`: the first index, and pairs."""
+    """A cell is a source and a target, or the index of a `listed` pair."""
 
     work: PairWork
     sources: _Page
     targets: _Page
-    listed: tuple[int, np.ndarray] | None
+    listed: _Listed | None
 
     def __post_init__(self) -> None:
         _geometry(self.work)  # An error here ends the run, where in a cell it would fail them all.
 
     def __call__(self, *cell: int) -> Mapping[str, Any]:
-        i, j = cell if self.listed is None else self.listed[1][cell[0] - self.listed[0]].tolist()
+        listed, settings = self.listed, self.work.settings
+        i, j = cell if listed is None else listed.pairs[cell[0] - listed.start].tolist()
         a, b = self.sources.measures[i], self.targets.measures[j]
+        values: dict[str, Any]
         if self.work.symmetric and i == j:
-            mass = 1.0 if self.work.settings.mass_penalty is None else a.weights.sum()
-            return _SAME_MEASURE | {"moved_mass": mass}
-        geometry = _geometry(self.work).between(a, b)
-        return record(solve_pair(a.weights, b.weights, geometry, self.work.settings))
+            solution, mass = None, 1.0 if settings.mass_penalty is None else a.weights.sum()
+            values = _SAME_MEASURE | {"moved_mass": mass}
+        else:
+            solution = solve_pair(
+                a.weights, b.weights, _geometry(self.work).between(a, b), settings
+            )
+            values = record(solution)
+        if settings.mass_penalty is not None:
+            values = with_split_cost(
+                values, a.weights.sum() + b.weights.sum(), settings.mass_penalty
+            )
+        if not self.work.keeps_plans:
+            return values
+        plan = StoredPlan.of_staying(a.weights) if solution is None else StoredPlan.of(solution)
+        is_reversed = listed is not None and listed.is_reversed[cell[0] - listed.start]
+        return values | (plan.reversed() if is_reversed else plan).encode()
 
     def solve_many(self, cells: np.ndarray) -> Mapping[str, np.ndarray]:
         geometry, settings = _geometry(self.work).example(), self.work.settings
         fewest = self.sources.fewest_bins, self.targets.fewest_bins
-        if not batches.suits(Size.expected(geometry, settings, *fewest)):
+        if self.work.keeps_plans or not batches.suits(Size.expected(geometry, settings, *fewest)):
             return {}
         sources, targets = self.sources.packed, self.targets.packed
         if sources is None or targets is None:
@@ -108,12 +141,16 @@ class _TileSolver:
             places = cells - (self.sources.rows[0], self.targets.rows[0])
         else:
             pairs, pages = (
-                self.listed[1][cells[:, 0] - self.listed[0]],
+                self.listed.pairs[cells[:, 0] - self.listed.start],
                 (self.sources, self.targets),
             )
             places = np.column_stack([np.searchsorted(pages[k].rows, pairs[:, k]) for k in (0, 1)])
         results = batches.solve_all(sources, targets, places, geometry, settings)
-        return batch_records(results, solving_clock() - started)
+        values = batch_records(results, solving_clock() - started)
+        if settings.mass_penalty is None:
+            return values
+        both_masses = self.sources.masses[places[:, 0]] + self.targets.masses[places[:, 1]]
+        return with_split_cost(values, both_masses, settings.mass_penalty)
 
 
 def _around(part: slice, page: int) -> range:

@@ -9,6 +9,13 @@ _WIDELY = 5.0
 _LEAST_SAMPLE = 16
 
 
+def total_masses(store: MeasureStore) -> np.ndarray:
+    """Of every measure, which takes reading them all."""
+    step = store.rows_per_read
+    pages = (store.read(slice(start, start + step)) for start in range(0, len(store), step))
+    return np.array([measure.mass for page in pages for measure in page])
+
+
 def mass_range(store: MeasureStore) -> tuple[float, float]:
     """The least and the greatest total mass.
 

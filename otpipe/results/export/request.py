@@ -64,11 +64,11 @@ class Request:
     def check_array(self, store: ResultStore) -> None:
         if self.array in (None, "distance"):
             return
-        variable = store.layout.by_name.get(self.array or "")
+        variable = store.layout.numeric.get(self.array or "")
         if variable is None:
             raise InputError(
                 f"{store.location} has no array {self.array!r}. "
-                f"Choose from: distance, {', '.join(store.layout.by_name)}."
+                f"Choose from: distance, {', '.join(store.layout.numeric)}."
             )
         if variable.extra and (self.is_csv or self.format == "condensed"):
             raise InputError(f"{self.array} has an axis more. Write it whole, to a .npy file.")

@@ -34,7 +34,7 @@ def write_condensed(bands: Bands, name: str, path: Path) -> None:
 
 def write_long(bands: Bands, name: str | None, path: Path) -> None:
     """A row for each pair, with the named array or else with all of them."""
-    stored = [variable.name for variable in bands.store.layout.variables if not variable.extra]
+    stored = [each.name for each in bands.store.layout.numeric.values() if not each.extra]
     columns = list(dict.fromkeys([name, "status"] if name else ["distance", *stored]))
     write_pairs(bands.store, columns, bands.pairs(columns), path)
 

@@ -80,6 +80,6 @@ def _check_unchanged(a: Floats, f: Floats, raised: Floats, gap: float) -> None:
     slack = _SLACK * float(np.abs(f) @ a + np.abs(raised) @ a)
     if not (-slack <= (gain := float((raised - f) @ a)) <= gap + slack and gain < math.inf):
         raise InputError(
-            "The cost matrix has changed since the solve, and the gradient in empty bins needs "
-            "it. Ask for the gradient first, or solve with a copy of the matrix."
+            "The gradient in empty bins needs the costs, but their matrix has changed since the "
+            "solve, or is that of a job's function, which is not kept. Call otpipe.solve again."
         )
