@@ -115,6 +115,30 @@ def solve_all(
     return results
 
 
+def can_tell_plans(geometry: Geometry, settings: Settings) -> bool:
+    """Whether `solve_each` applies. Otherwise a plan has to be put together from several parts."""
+    is_plain = settings.mass_penalty is None and not keeps_common_mass(geometry)
+    return is_plain and route(Size(geometry, settings, 1, 1)).method is SMALL
+
+
+def solve_each(
+    sources: Packed, targets: Packed, pairs: Indices, geometry: Geometry, settings: Settings
+) -> tuple[Floats, Floats]:
+    """As `solve_all`, but also each pair's `found`, as `small.pairs` has it: `(k, 5, bins)`."""
+    pulse.begin_problem()
+    x, y, formula = costs_of(geometry)
+    x, y = (sources.points, targets.points) if sources.points.size else (x, y)
+    sides, most = (*sources[:3], *targets[:3]), small.most_bins(Size(geometry, settings, 1, 1))
+    room = min(most, int(np.diff(sources.starts).max() + np.diff(targets.starts).max()))
+    pairs, found = np.ascontiguousarray(pairs, np.int64), np.empty((len(pairs), 5, room))
+    bounds, results = np.empty((4, len(pairs))), np.full((3, len(pairs)), np.nan)
+    for k in range(len(pairs)):
+        rules = False, math.inf, most, math.inf, found[k]
+        bounds[:, k : k + 1] = brackets(*sides, pairs[k : k + 1], x, y, formula, *rules)
+    _record_all(bounds, settings.tolerance, results)
+    return results, found
+
+
 @kernel
 def _running_sums(starts: Indices, masses: Floats) -> Floats:
     sums = np.empty(masses.size)

@@ -11,6 +11,7 @@ import numpy as np
 from otpipe.batch.job import CellSolver
 from otpipe.batch.records import batch_records, record, with_split_cost
 from otpipe.jobs.collection.on_workers import worker_geometry
+from otpipe.jobs.pairwise.plans import stored
 from otpipe.jobs.pairwise.plans.stored import StoredPlan
 from otpipe.measures.geometry import PairGeometry
 from otpipe.measures.measure import Measure
@@ -89,6 +90,10 @@ class _Page:
         return np.array([each.weights.sum() for each in self.measures.values()])
 
     @functools.cached_property
+    def supports(self) -> list[np.ndarray]:
+        return [np.flatnonzero(each.weights).astype(np.uint32) for each in self.measures.values()]
+
+    @functools.cached_property
     def packed(self) -> batches.Packed | None:
         return _geometry(self._work).pack(list(self.measures.values()), self._side)
 
@@ -131,7 +136,9 @@ class _TileSolver:
     def solve_many(self, cells: np.ndarray) -> Mapping[str, np.ndarray]:
         geometry, settings = _geometry(self.work).example(), self.work.settings
         fewest = self.sources.fewest_bins, self.targets.fewest_bins
-        if self.work.keeps_plans or not batches.suits(Size.expected(geometry, settings, *fewest)):
+        if self.work.keeps_plans and not batches.can_tell_plans(geometry, settings):
+            return {}
+        if not batches.suits(Size.expected(geometry, settings, *fewest)):
             return {}
         sources, targets = self.sources.packed, self.targets.packed
         if sources is None or targets is None:
@@ -145,12 +152,28 @@ class _TileSolver:
                 (self.sources, self.targets),
             )
             places = np.column_stack([np.searchsorted(pages[k].rows, pairs[:, k]) for k in (0, 1)])
+        if self.work.keeps_plans:
+            results, found = batches.solve_each(sources, targets, places, geometry, settings)
+            plans = self._plans(cells, places, results, found)
+            return batch_records(results, solving_clock() - started) | plans
         results = batches.solve_all(sources, targets, places, geometry, settings)
         values = batch_records(results, solving_clock() - started)
         if settings.mass_penalty is None:
             return values
         both_masses = self.sources.masses[places[:, 0]] + self.targets.masses[places[:, 1]]
         return with_split_cost(values, both_masses, settings.mass_penalty)
+
+    def _plans(
+        self, cells: np.ndarray, places: np.ndarray, results: np.ndarray, found: np.ndarray
+    ) -> dict[str, np.ndarray]:
+        columns = {name: np.full(len(cells), b"", object) for name in stored.NAMES}
+        for k in np.flatnonzero(~np.isnan(results[batches.COST])).tolist():
+            bins = self.sources.supports[places[k, 0]], self.targets.supports[places[k, 1]]
+            for name, value in StoredPlan.of_found(found[k], *bins).encode().items():
+                columns[name][k] = value
+        if self.listed is not None:
+            stored.reverse_where(columns, self.listed.is_reversed[cells[:, 0] - self.listed.start])
+        return columns
 
 
 def _around(part: slice, page: int) -> range:

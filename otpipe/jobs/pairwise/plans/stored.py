@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from otpipe.results.layout import RAGGED, Arrays, Variable
-from otpipe.transport.arrays import Floats, Moves
+from otpipe.transport.arrays import Floats, Indices, Moves
+from otpipe.transport.methods.small import pairs
 from otpipe.transport.solution import Solution
 
 # Each array's name, the type of its numbers, and what they are.
@@ -35,6 +36,15 @@ class StoredPlan(NamedTuple):
         (f, g), problem = evidence.potentials, evidence.problem
         moves = evidence.moves if solution.cost < math.inf else Moves(*np.empty((3, 0)))
         return cls(moves, f[problem.a > 0], g[problem.b > 0])
+
+    @classmethod
+    def of_found(cls, found: Floats, rows: Indices, columns: Indices) -> "StoredPlan":
+        """From `batches.solve_each`, which counts only these bins with mass."""
+        n, m = rows.size, columns.size
+        tree = found[:, : n + m - 1].compress(found[pairs.MASSES, : n + m - 1] > 0, axis=1)
+        origins, ends = tree[pairs.ORIGINS].astype(np.intp), tree[pairs.ENDS].astype(np.intp)
+        moves = Moves(rows[origins], columns[ends], tree[pairs.MASSES])
+        return cls(moves, found[pairs.F, :n], found[pairs.G, :m])
 
     @classmethod
     def of_staying(cls, weights: Floats) -> "StoredPlan":
