@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from otpipe.errors import InputError
 from otpipe.measures.pair import Pair
+from otpipe.reports import field
 from otpipe.reports.figures import new_figure
 from otpipe.results.export.files import replacing
 from otpipe.transport.cloud import Cloud
@@ -20,6 +21,8 @@ from otpipe.transport.solution import Solution
 # More arrows or dots than these hide each other.
 _MOST_ARROWS = 300
 _MOST_DOTS = 5000
+# In a larger image single moves are too short to see.
+_MOST_PIXELS = 48**2
 _MOST_BARS = 200
 _COLOURS = ("tab:blue", "tab:orange")
 _SHADES = ("Blues", "Oranges")
@@ -50,6 +53,11 @@ def draw(pair: Pair, solution: Solution, titles: tuple[str, str], path: Path) ->
 def figure_of(pair: Pair, solution: Solution, titles: tuple[str, str]) -> Figure:
     views, note = _views(pair)
     figure = new_figure(12, 4.8)
+    figure.suptitle(f"cost {solution.cost:.6g}, lower bound {solution.lower_bound:.6g}{note}")
+    images = [view.image for view in views if view.image is not None]
+    if len(images) == 2 and images[0].shape == images[1].shape and images[0].size > _MOST_PIXELS:
+        _draw_large(figure, images, np.broadcast_to(pair.spacing or 1.0, 2), solution, titles)
+        return figure
     on_a_line = views[0].places.shape[1] == 1
     *panels, both = figure.subplots(1, 3, sharex=True, sharey=not on_a_line)
     for side, (panel, view) in enumerate(zip(panels, views, strict=True)):
@@ -71,8 +79,26 @@ def figure_of(pair: Pair, solution: Solution, titles: tuple[str, str]) -> Figure
         arrows: dict[str, Any] = {"angles": "xy", "scale_units": "xy", "scale": 1, "width": 0.003}
         both.quiver(*starts.T, *(ends - starts).T, alpha=strength, minlength=0, **arrows)
     both.set_title("Where the mass goes" + " (a sample)" * (len(chosen) < plan.nnz))
-    figure.suptitle(f"cost {solution.cost:.6g}, lower bound {solution.lower_bound:.6g}{note}")
     return figure
+
+
+def _draw_large(
+    figure: Figure,
+    images: list[np.ndarray],
+    spacing: np.ndarray,
+    solution: Solution,
+    titles: tuple[str, str],
+) -> None:
+    figure.set_size_inches(12, 7.5)
+    panels = figure.subplot_mosaic("ac;bc", width_ratios=(1, 2.2))
+    box = field.box_of(np.add(*(image / (image.sum() or 1) for image in images)))
+    for side, name in enumerate("ab"):
+        field.show_image(panels[name], images[side], spacing, _SHADES[side], alpha=1)
+        field.frame(panels[name], box, spacing)
+        panels[name].set_title(titles[side], parse_math=False)
+    panels["c"].set_title(
+        f"Where the mass goes ({field.draw_field(panels['c'], solution, spacing)})"
+    )
 
 
 def _views(pair: Pair) -> tuple[list[_View], str]:

@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from otpipe.jobs.pairwise.penalty import findings
 from otpipe.jobs.pairwise.report import matches
 from otpipe.jobs.pairwise.report.digest import MOST_COLUMNS, Digest, digest
 from otpipe.jobs.pairwise.report.embedding import embed
 from otpipe.jobs.pairwise.report.gaps import ENOUGH_MEASURES, block_without_gaps
 from otpipe.jobs.pairwise.report.heat_map import Side, heat_map
+from otpipe.jobs.pairwise.report.series import series_sections
 from otpipe.jobs.pairwise.report.spreads import spreads
 from otpipe.reports import overview
 from otpipe.reports.collection import Collection, Palette, collections
@@ -34,6 +36,7 @@ def write_pairwise_report(store: ResultStore, output: Path, gallery: Gallery) ->
     sections: dict[str, Any] = {"heat_map": None, "embedding": None, "partial_matches": False}
     if len(store.layout.dims) == 1:
         sections["matches"] = matches.nearest_pairs(bands, sources, targets)
+        sections |= series_sections(store, gallery) if solved else {}
     elif solved:
         kept, symmetric = digest(bands, found), store.layout.symmetric
         sections = {
@@ -58,7 +61,8 @@ def write_pairwise_report(store: ResultStore, output: Path, gallery: Gallery) ->
         solved=solved,
         palette=palette,
         spreads=drawn(spreads(bands, found.summary) if solved else (), gallery),
-        **{"matches": [], **sections},
+        penalty=findings(store),
+        **{"matches": [], "timeline": None, "fields": [], **sections},
     )
 
 
