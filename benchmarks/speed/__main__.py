@@ -28,6 +28,8 @@ PARTS = {
     "estimates": "clouds",
     "radar": "islands",
     "masks": "islands",
+    "plans": "plans",
+    "fields": "plans",
     "embeddings": "dimensions",
     "streamed": "dimensions",
     "tails": "dimensions",

@@ -14,11 +14,14 @@ _NO_DATA = 255
 _BRIGHTEST = 0.15
 
 
+def radar_frames(data: Data) -> list[np.ndarray]:
+    frames = [np.array(Image.open(each)) for each in sorted((data.folder / "radar").glob("*.gif"))]
+    return [np.where(frame == _NO_DATA, 0.0, frame) for frame in frames]
+
+
 def radar(data: Data) -> None:
     """Penalties are half the cost of moving 4, 20 and 100 pixels."""
-    frames = [np.array(Image.open(each)) for each in sorted((data.folder / "radar").glob("*.gif"))]
-    rain = [np.where(frame == _NO_DATA, 0.0, frame) for frame in frames]
-    pairs = [Pair(*each) for each in itertools.pairwise(rain)]
+    pairs = [Pair(*each) for each in itertools.pairwise(radar_frames(data))]
     times = _report("Consecutive radar frames", pairs, data)
     for price in 8, 200, 5000:
         ratios = [ours(pair, mass_penalty=price).milliseconds for pair in pairs[::3]] / times[::3]
@@ -46,6 +49,7 @@ def _masked(photograph: np.ndarray, reach: float) -> Pair:
 
 def _report(title: str, pairs: list[Pair], data: Data) -> np.ndarray:
     warm_up()
+    ours(pairs[0])  # A long solve is timed only once, and must not be one that compiles.
     photographs = [resized(grey, pairs[0].a.shape) for grey in grey_photographs(data)]
     whole = [Pair(*each) for each in itertools.combinations(photographs, 2)]
     # The yardstick is timed between the pairs, since the machine's speed drifts.

@@ -106,3 +106,12 @@ def test_a_killed_search_resumes(request, tmp_path):
 
     nearest = np.argsort(api.pairwise(images).cost.values)[:, 1:4]
     np.testing.assert_array_equal(api.open_results(store)["index"], nearest)
+
+
+def test_plans_are_kept_updated_and_opened_on_s3(bucket):
+    store = f"{bucket}/plans.zarr"
+    for measures in FAR, FAR[::-1]:
+        distances(measures, store, keep_plans=True, update=True)
+        steps = api.open_solution(store, 0, 2).displacement()
+        assert np.nansum(steps) == measures[2].argmax() - measures[0].argmax()
+    assert invoke("verify", store).exit_code == 0

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import zarr
 
 import otpipe
 from tests.support import client  # noqa: F401
@@ -31,6 +32,12 @@ def run(*pages):
     return made
 
 
+def other_code(page):
+    """The blocks marked `py`, which need more than the page itself gives."""
+    text = (ROOT / page).read_text(encoding="utf-8")
+    return "\n".join(re.findall(r"```py\n(.*?)```", text, re.DOTALL))
+
+
 @pytest.mark.parametrize("page", ["README.md", "docs/solving.md", "docs/algorithms.md"])
 def test_the_examples_of_one_pair_converge(page):
     assert run(page)["s"].converged
@@ -47,6 +54,36 @@ def test_the_point_clouds_are_as_far_apart_as_their_page_says():
     clouds = run("docs/inputs.md")["clouds"]
 
     np.testing.assert_allclose(otpipe.pairwise(clouds).distance, [[0, 5], [5, 0]])
+
+
+def test_the_recipes_on_plans_give_the_right_answers():
+    made = run("docs/plans.md")
+
+    np.testing.assert_allclose(made["field"][2:6, 2:6].reshape(-1, 2), [[6, 2]] * 16)
+    np.testing.assert_allclose(made["halfway"][5:9, 3:7], 1 / 16)
+    assert made["kept"].cost == made["results"].cost[1, 3]
+    assert made["predicted"].tolist() == made["kinds"][::2].tolist()
+    # Twelve equal arcs have their means at the radius 0.989, and cost 0.023.
+    np.testing.assert_allclose(np.hypot(*made["fitted"].T), 0.98, atol=0.03)
+    assert made["fit"].fun < 0.03
+
+    plain = {"zarr": zarr, "numpy": np}
+    exec(other_code("docs/result-store.md"), plain)
+    np.testing.assert_array_equal(
+        np.sort(plain["masses"]), np.sort(made["kept"].sparse_plan().data)
+    )
+
+
+def test_the_pytorch_loss_has_the_right_gradient():
+    torch = pytest.importorskip("torch")
+    made = {"otpipe": otpipe}
+    torch.manual_seed(0)
+    exec(other_code("docs/plans.md"), made)
+
+    x, y = (made[name].detach() for name in "xy")
+    torch.testing.assert_close(made["x"].grad.sum(0), 2 * (x.mean(0) - y.mean(0)))
+    inputs = [each[:n].double().requires_grad_() for each, n in ((x, 5), (y, 7))]
+    assert torch.autograd.gradcheck(made["TransportCost"].apply, inputs)
 
 
 def test_the_study_example_converges():

@@ -1,1 +1,1 @@
-from tests.support import client, out  # noqa: F401
+from tests.support import client, out, trap  # noqa: F401

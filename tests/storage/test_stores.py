@@ -71,8 +71,8 @@ def test_anything_else_is_left_untouched(place, make):
 
 def test_a_newer_format_is_refused(place):
     create(place)
-    zarr.open_group(place.store()).update_attributes({"format_version": 3})
-    with pytest.raises(InputError, match="format version 3"):
+    zarr.open_group(place.store()).update_attributes({"format_version": 4})
+    with pytest.raises(InputError, match="format version 4"):
         stores.read_attributes(place, "results")
 
 
