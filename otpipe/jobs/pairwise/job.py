@@ -61,4 +61,4 @@ class PairwiseJob(Comparison):
         # Imported late, while the local workers are already starting.
         from otpipe.jobs.pairwise.planning import plan
 
-        return plan(self, inputs, watcher)
+        return plan(self, self.pairs, self.is_series, self.keep_plans, inputs, watcher)

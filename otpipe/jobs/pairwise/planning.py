@@ -2,6 +2,7 @@
 
 import functools
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -9,10 +10,10 @@ from otpipe.batch.job import JobPlan
 from otpipe.batch.preparation import refuse_inside
 from otpipe.batch.records import solution_variables
 from otpipe.batch.watcher import Watcher
+from otpipe.jobs.collection.comparison import Comparison
 from otpipe.jobs.collection.inputs import ROLES, Inputs
 from otpipe.jobs.collection.matching import Hashes
 from otpipe.jobs.collection.tiling import Workload
-from otpipe.jobs.pairwise.job import PairwiseJob
 from otpipe.jobs.pairwise.pair_lists import consecutive_pairs, read_pairs
 from otpipe.jobs.pairwise.plans.stored import plan_variables
 from otpipe.jobs.pairwise.updating import carry_pairs
@@ -24,17 +25,22 @@ from otpipe.transport.routing import route
 from otpipe.transport.solve import warm_up
 
 
-def plan(job: PairwiseJob, group: Location, watcher: Watcher) -> JobPlan:
-    refuse_inside(group.parent, None if job.is_series else job.pairs)
+def plan(
+    job: Comparison,
+    pairs: Any,
+    is_series: bool,
+    keep_plans: bool,
+    group: Location,
+    watcher: Watcher,
+) -> JobPlan:
+    refuse_inside(group.parent, None if is_series else pairs)
     # Otherwise a frame that comes late would go last, and be paired with the wrong neighbour.
-    inputs = Inputs.read(job.for_update() if job.is_series else job, group, watcher)
+    inputs = Inputs.read(job.for_update() if is_series else job, group, watcher)
     sources, targets, example = inputs.sources, inputs.targets, inputs.geometry.example()
     listed = None
-    if job.pairs is not None:
-        listed = (
-            consecutive_pairs(sources) if job.is_series else read_pairs(job.pairs, sources, targets)
-        )
-    plans = plan_variables(*inputs.usual_supports) if job.keep_plans else ()
+    if pairs is not None:
+        listed = consecutive_pairs(sources) if is_series else read_pairs(pairs, sources, targets)
+    plans = plan_variables(*inputs.usual_supports) if keep_plans else ()
     largest = Workload.of(example, job.settings, inputs.supports)
     usual = Workload.of(example, job.settings, inputs.usual_supports)
     plan_bytes = sum(each.cell_bytes for each in plans)
@@ -50,7 +56,7 @@ def plan(job: PairwiseJob, group: Location, watcher: Watcher) -> JobPlan:
             job.settings,
             symmetric,
             workload.page,
-            job.keep_plans,
+            keep_plans,
         ),
         warm_up=functools.partial(warm_up, inputs.largest, in_batches=True),
         reads=inputs.reads,
