@@ -121,6 +121,14 @@ def test_the_parts_of_a_penalised_cost_are_those_of_both_plans(n, as_matrix, sur
     assert s.cost - exact.cost <= 0.01 * (exact.cost - 0.01 * abs(a.sum() - b.sum()))
 
 
+@pytest.mark.parametrize("limit", [{"max_iter": 1}, {"max_iter": 40}, {"max_seconds": 1e-6}])
+def test_a_penalised_matrix_that_is_stopped_still_has_a_plan(limit):
+    random = np.random.default_rng(0)
+    (a, b), costs = random.random((2, 700)), random.random((700, 700))
+    s = otpipe.solve(a, b, costs, mass_penalty=0.01, **limit)
+    assert s.transport_cost == pytest.approx((s.plan() * costs).sum())
+
+
 def test_without_a_penalty_nothing_is_unmoved():
     s = otpipe.solve(*np.random.default_rng(0).random((2, 4, 5)))
     assert s.transport_cost == s.cost

@@ -58,7 +58,9 @@ def _sweep(
     stages.solve(geometry, a, b, quantum, swept)
     progress.most_sweeps, dual = most, swept.dual
     if swept is not progress and not is_exact:
-        swept.plan = None if wants_pivots else swept.plan
+        is_last_chance = swept.sweeps >= progress.sweeps_left or progress.seconds_left <= 0
+        if wants_pivots and not is_last_chance:
+            swept.plan = None
         progress.take_over(swept)
     # Huge costs leave sweeps with huge potentials, which are worse than none.
     if dual is None or dual is ZERO or not swept.cost - dual.value < abs(dual.value):
