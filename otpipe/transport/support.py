@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from otpipe.transport.arrays import Floats, Indices, Moves
+from otpipe.transport.c_transform import c_transform
 from otpipe.transport.geometry import Geometry, Matrix, Points
 from otpipe.transport.proof.certificate import Potentials
 from otpipe.transport.weights import difference, with_mass
@@ -66,7 +67,7 @@ class Support(NamedTuple):
         if not self.is_net:
             return Moves(origins, ends, masses)
         bins, common = with_mass(self._common)
-        return Moves(np.r_[origins, bins], np.r_[ends, bins], np.r_[masses, common])
+        return Moves(*map(np.concatenate, ((origins, bins), (ends, bins), (masses, common))))
 
     def whole_plan(self, plan: Floats) -> Floats:
         if self.rows is None or self.columns is None:
@@ -88,13 +89,7 @@ class Support(NamedTuple):
         if not self.is_net:
             whole_f[self.rows], whole_g[self.columns] = f, g
             return whole_f, whole_g
-        from otpipe.transport.methods.cells.levels import c_transform
-
         # Under a metric a c-transform is 1-Lipschitz, so with its negative it suits every move.
         bins = np.flatnonzero(a + b)
-        whole_f[bins] = cap
-        if self.columns.size:
-            points = self.geometry.restricted(bins, self.columns)
-            assert isinstance(points, Points)
-            whole_f[bins] = np.clip(c_transform(points, g), -cap, cap)
+        whole_f[bins] = np.maximum(c_transform(self.geometry, bins, self.columns, g, cap), -cap)
         return np.where(a > 0, whole_f, 0.0), np.where(b > 0, -whole_f, 0.0)

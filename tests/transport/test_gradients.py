@@ -8,7 +8,7 @@ from sklearn.metrics.pairwise import haversine_distances
 
 import otpipe
 from otpipe import Cloud
-from otpipe.transport.plans import gradients
+from otpipe.transport import c_transform
 
 STEP = 1e-6
 
@@ -87,7 +87,7 @@ def test_the_weights_of_grids_and_matrices_with_empty_bins(shape, cost, penalty)
 
 @pytest.mark.parametrize("by_tree", [False, True])
 def test_a_loose_bracket_still_gives_a_subgradient(by_tree, monkeypatch):
-    monkeypatch.setattr(gradients, "_FEW_ENTRIES", 0 if by_tree else 10**9)
+    monkeypatch.setattr(c_transform, "_FEW_ENTRIES", 0 if by_tree else 10**9)
     a, b, *others = np.maximum(np.random.default_rng(3).random((6, 40, 40)) - 0.2, 0)
     s = otpipe.solve(a, b, rtol=0.05)
     da, _ = s.gradient("weights")

@@ -5,14 +5,12 @@ import math
 import numpy as np
 
 from otpipe.errors import InputError
-from otpipe.transport.arrays import Floats, Indices, Moves
-from otpipe.transport.geometry import Geometry, Grid, Matrix, Points
+from otpipe.transport.arrays import Floats, Moves
+from otpipe.transport.c_transform import c_transform
+from otpipe.transport.geometry import Geometry, Matrix
 from otpipe.transport.plans.mapping import positions
 from otpipe.transport.problem import Problem
 
-# With more costs than this, and few axes, a search by tree is quicker than writing them all out.
-_FEW_ENTRIES, _FEW_AXES = 3 * 10**7, 8
-_BLOCK_ENTRIES = 2**20
 # The round-off, as a share of the potentials, that a check of a matrix against them allows.
 _SLACK = 1e-9
 
@@ -26,10 +24,10 @@ def of_weights(problem: Problem, f: Floats, g: Floats, gap: float) -> tuple[Floa
     a, b, geometry = problem.a, problem.b, problem.geometry
     is_borrowed = isinstance(geometry, Matrix) and geometry.is_borrowed
     if not (is_borrowed and a.all() and b.all()):
-        raised = _highest(geometry, g, np.flatnonzero(b), problem.penalty)
+        raised = _highest(geometry, g, b, problem.penalty)
         if is_borrowed:
             _check_unchanged(a, f, raised, gap + _SLACK * float(np.abs(g) @ b))
-        f, g = raised, _highest(geometry.transposed(), raised, np.flatnonzero(a), problem.penalty)
+        f, g = raised, _highest(geometry.transposed(), raised, a, problem.penalty)
     if problem.penalty < math.inf:
         return f.copy(), g.copy()
     # Scaling to mass 1 takes what one bin gains from all the others, in proportion.
@@ -56,22 +54,10 @@ def of_points(moves: Moves, geometry: Geometry) -> tuple[Floats, Floats]:
     return dx, dy
 
 
-def _highest(geometry: Geometry, g: Floats, columns: Indices, cap: float) -> Floats:
-    """For every row, the least of `cap` and of C_ij - g_j over these columns."""
-    rows = np.arange(geometry.sizes[0])
-    if not (rows.size and columns.size):
-        return np.full(rows.size, cap)
-    if isinstance(geometry, Grid | Points) and rows.size * columns.size > _FEW_ENTRIES:
-        points = geometry.restricted(rows, columns)
-        if points.dimension <= _FEW_AXES:
-            from otpipe.transport.methods.cells.levels import c_transform
-
-            return np.minimum(c_transform(points, g[columns]), cap)
-    blocks = np.array_split(
-        rows, math.ceil(min(rows.size, rows.size * columns.size / _BLOCK_ENTRIES))
-    )
-    least = [(geometry.dense(block, columns) - g[columns]).min(axis=1) for block in blocks]
-    return np.minimum(np.concatenate(least), cap)
+def _highest(geometry: Geometry, g: Floats, weights: Floats, cap: float) -> Floats:
+    """In every row, given the potential g of the columns that have weight."""
+    columns = np.flatnonzero(weights)
+    return c_transform(geometry, np.arange(geometry.sizes[0]), columns, g[columns], cap)
 
 
 def _check_unchanged(a: Floats, f: Floats, raised: Floats, gap: float) -> None:
