@@ -67,7 +67,8 @@ class Support(NamedTuple):
         if not self.is_net:
             return Moves(origins, ends, masses)
         bins, common = with_mass(self._common)
-        return Moves(*map(np.concatenate, ((origins, bins), (ends, bins), (masses, common))))
+        origins, ends = np.concatenate((origins, bins)), np.concatenate((ends, bins))
+        return Moves(origins, ends, np.concatenate((masses, common)))
 
     def whole_plan(self, plan: Floats) -> Floats:
         if self.rows is None or self.columns is None:
