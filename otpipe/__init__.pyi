@@ -55,6 +55,8 @@ def study(
     channel: int | None = None,
     palette_index: bool = False,
     nodata: float | None = None,
+    standardise: bool = False,
+    subsample: int | None = None,
     workers: int | None = None,
     overwrite: bool = False,
     retry: bool = False,
@@ -108,6 +110,10 @@ def study(
         palette_index: Take the numbers that a picture with a palette stores, and not their
             colours.
         nodata: The stored value that stands for no data, and so has no mass.
+        standardise: Give each coordinate of the clouds the mean 0 and the deviation 1, over the
+            pooled points of the collection, or of the second if there are two.
+        subsample: Draw N points of each cloud, seeded by its own values. Smaller clouds are
+            kept whole.
         workers: The number of local worker processes. By default there is one for each CPU, as
             memory allows, and a small job runs in the calling process.
         overwrite: Replace the result store; never anything else.
@@ -167,6 +173,8 @@ def solve(
     as_clouds: bool = False,
     palette_index: bool = False,
     nodata: float | None = None,
+    standardise: bool = False,
+    subsample: int | None = None,
 ) -> Solution:
     """Bracket min <C, P> over the plans P >= 0 whose marginals are `a` and `b`.
 
@@ -225,6 +233,10 @@ def solve(
         palette_index: Take the numbers that a picture with a palette stores, and not their
             colours.
         nodata: The stored value that stands for no data, and so has no mass.
+        standardise: Give each coordinate of the clouds the mean 0 and the deviation 1, over the
+            pooled points of the collection, or of the second if there are two.
+        subsample: Draw N points of each cloud, seeded by its own values. Smaller clouds are
+            kept whole.
 
     Raises:
         InputError: A `ValueError` that names the bad argument and the cure, or says that no
@@ -282,6 +294,8 @@ def pairwise(
     as_clouds: bool = False,
     palette_index: bool = False,
     nodata: float | None = None,
+    standardise: bool = False,
+    subsample: int | None = None,
     tile: int | None = None,
     keep_plans: bool = False,
     overwrite: bool = False,
@@ -349,6 +363,10 @@ def pairwise(
         palette_index: Take the numbers that a picture with a palette stores, and not their
             colours.
         nodata: The stored value that stands for no data, and so has no mass.
+        standardise: Give each coordinate of the clouds the mean 0 and the deviation 1, over the
+            pooled points of the collection, or of the second if there are two.
+        subsample: Draw N points of each cloud, seeded by its own values. Smaller clouds are
+            kept whole.
         tile: The cells along each side of a new store's tiles. By default it follows from the
             problem.
         pairs: Only these pairs of indices or names: a CSV file or, in Python, a sequence. With
@@ -422,6 +440,8 @@ def neighbours(
     as_clouds: bool = False,
     palette_index: bool = False,
     nodata: float | None = None,
+    standardise: bool = False,
+    subsample: int | None = None,
     tile: int | None = None,
     workers: int | None = None,
     overwrite: bool = False,
@@ -489,6 +509,10 @@ def neighbours(
         palette_index: Take the numbers that a picture with a palette stores, and not their
             colours.
         nodata: The stored value that stands for no data, and so has no mass.
+        standardise: Give each coordinate of the clouds the mean 0 and the deviation 1, over the
+            pooled points of the collection, or of the second if there are two.
+        subsample: Draw N points of each cloud, seeded by its own values. Smaller clouds are
+            kept whole.
         tile: The cells along each side of a new store's tiles. By default it follows from the
             problem.
         k: How many neighbours to list for each query.

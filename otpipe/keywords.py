@@ -39,15 +39,17 @@ def with_keywords(*kinds: type, without: Collection[str] = ()) -> Callable[[Func
 
 def checked_keywords(function: str, given: Mapping[str, Any], *kinds: type) -> dict[str, Any]:
     """`given` under the options' first names. Refuses a keyword that is no option."""
-    names = {
-        spelling: name
-        for name, each in _keywords(*kinds).items()
-        for spelling in (name, *each.spellings)
-    }
+    names, given = _keywords(*kinds), first_spellings(given, *kinds)
     for unknown in sorted(given.keys() - names.keys()):
         hint = "".join(f" Did you mean {near}?" for near in get_close_matches(unknown, names, n=1))
         raise InputError(f"{function} has no option {unknown!r}.{hint}")
-    return {names[spelling]: value for spelling, value in given.items()}
+    return given
+
+
+def first_spellings(given: Mapping[str, Any], *kinds: type) -> dict[str, Any]:
+    """`given`, with each option under its first name."""
+    names = {other: name for name, each in _keywords(*kinds).items() for other in each.spellings}
+    return {names.get(spelling, spelling): value for spelling, value in given.items()}
 
 
 def _keywords(*kinds: type) -> dict[str, Option]:

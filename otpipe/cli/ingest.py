@@ -1,5 +1,6 @@
 """`otpipe ingest`."""
 
+import logging
 from typing import Any
 
 import click
@@ -27,6 +28,8 @@ def ingest(source: str, output: str, overwrite: bool, allow_empty: bool, **given
     """
     from otpipe.batch.displays import display, showing
     from otpipe.measures.ingest import ingest as store_measures
+    from otpipe.measures.samples.cautions import cautions
+    from otpipe.measures.store.cautions import clouds_of
 
     reading = build(ReadOptions, given)
     with showing(display()) as watcher:
@@ -38,4 +41,7 @@ def ingest(source: str, output: str, overwrite: bool, allow_empty: bool, **given
             overwrite=overwrite,
             allow_empty=allow_empty,
         )
+        if clouds := clouds_of(store):
+            for caution in cautions([clouds], keeps_masses=allow_empty):
+                logging.getLogger(__name__).warning("%s", caution)
     click.echo(f"{store.summary()}\nStored in {output}")

@@ -4,7 +4,15 @@ from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationInfo, create_model
+from pydantic import (
+    AfterValidator,
+    AliasChoices,
+    BaseModel,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    create_model,
+)
 
 from otpipe.job_files.paths import Input, Place, beside_job_file
 from otpipe.options import Option, PathKind
@@ -20,10 +28,13 @@ class Section(BaseModel):
 
 def section_of(name: str, options: list[Option], **others: Any) -> Any:
     """A model with a key for each option. `others` are further keys, as (type, default)."""
-    keys: dict[str, Any] = {
-        each.name: (_type_of(each), ... if each.is_required else None) for each in options
-    }
+    keys: dict[str, Any] = {each.name: (_type_of(each), _field_of(each)) for each in options}
     return create_model(name, __base__=Section, **keys | others)
+
+
+def _field_of(option: Option) -> Any:
+    spellings = AliasChoices(option.name, *option.spellings) if option.spellings else None
+    return Field(... if option.is_required else None, validation_alias=spellings)
 
 
 def _type_of(option: Option) -> Any:

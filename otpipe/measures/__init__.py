@@ -3,6 +3,7 @@
     sources.py       a path or a Python object, as a Candidate for each measure
     formats/         a Candidate loads a Raw: all that the input says of that measure
     reconciling.py   Raws to Measures, by one set of rules for `solve`, the jobs and transformers
+    samples/         what clouds are standardised by, their subsamples, and warnings about both
     pair.py          two Measures, for `solve`
     ingest.py        a collection's Measures, in a store that workers read
 

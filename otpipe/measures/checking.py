@@ -18,6 +18,7 @@ from otpipe.measures.names import listed, tidy
 from otpipe.measures.options import ReadOptions
 from otpipe.measures.placing import LieApart
 from otpipe.measures.reconciling import Reconciler, load
+from otpipe.measures.samples.scale import Pool, Scale
 from otpipe.measures.sources import Source, of_items
 
 Progress = Callable[[str, int, int], None]
@@ -53,7 +54,62 @@ def check_input(
     """Measures must have the given `form` if any has it, or else the most common one.
 
     With `keep`, each record holds its measure, and the input need not be read again.
+
+    To standardise, a first pass leaves a scale with the reconciler, unless it has one.
     """
+    source.options.check_cost(reconciler.cost)
+    if source.options.standardise and reconciler.scale is None:
+        reconciler.scale = _scale(source, reconciler, form, progress)
+    form, records, faults = _checked(source, reconciler, form, progress, keep)
+    if faults:
+        log.warning("Skipped %d invalid measures:\n%s", len(faults), describe_faults(faults))
+    _add_labels(records, source.options)
+    return CheckedInput(form, [record for record in records if not record.fault], faults)
+
+
+def refuse_grids(form: Form, options: ReadOptions, subject: str) -> None:
+    """Refuse the options that are for clouds alone, if this is the form of a grid."""
+    reasons = {
+        "standardise": "has no coordinates of its own to rescale",
+        "subsample": "has no points to draw",
+    }
+    for name, reason in reasons.items():
+        if form.shape and getattr(options, name):
+            raise InputError(
+                f"--{name} is for point clouds, and {subject} read as a grid or histogram "
+                f"({form}), which {reason}. If the values are points or raw samples, give --layout "
+                "points or --layout samples. To take each bin as a point, give --as-clouds."
+            )
+
+
+def _scale(source: Source, reconciler: Reconciler, form: Form | None, progress: Progress) -> Scale:
+    """The one that was fixed earlier, if it fits the coordinates, or else that of the pool."""
+    dimension, pool = _pooled(source, reconciler, form, progress)
+    labelling = reconciler.labelling
+    if source.scale and (fixed := source.scale.arranged(labelling, dimension)):
+        return fixed
+    if (searched := source.searched) is not None:
+        theirs = Reconciler(searched.options, reconciler.cost, reconciler.allow_empty, labelling)
+        _, pool = _pooled(searched, theirs, None, progress)
+        labelling = theirs.labelling
+    return pool.scale(labelling)
+
+
+def _pooled(
+    source: Source, reconciler: Reconciler, form: Form | None, progress: Progress
+) -> tuple[int, Pool]:
+    """The dimension of the valid clouds, and all their points."""
+    reconciler.pools = {}
+    form, _, _ = _checked(source, reconciler, form, progress, keep=False)
+    pools, reconciler.pools = reconciler.pools, None
+    assert form.dimension is not None
+    return form.dimension, pools[form.dimension]
+
+
+def _checked(
+    source: Source, reconciler: Reconciler, form: Form | None, progress: Progress, keep: bool
+) -> tuple[Form, list[Record], dict[str, str]]:
+    """The measures' form, a record of each, and the faults of those that are to be skipped."""
     if source.leader is not None:
         put_first(None, source.leader, reconciler)
     records = survey(source, reconciler, progress, keep)
@@ -61,6 +117,8 @@ def check_input(
     forms = Counter(record.form for record in records if record.form and record.support)
     forms = forms or Counter(record.form for record in records if record.form)
     form = form if form in forms else next((common for common, _ in forms.most_common(1)), None)
+    if form is not None:
+        refuse_grids(form, source.options, f"each measure in {source.description} is")
     read = [record for record in records if record.form]
     if read and read[0].form != form and reconciler.labelling and source.options.skip_invalid:
         # The first measure will be left out, so it must not set the order of the others.
@@ -75,10 +133,7 @@ def check_input(
             f"{describe_faults(faults)}",
             can_skip=len(faults) < len(records),
         )
-    if faults:
-        log.warning("Skipped %d invalid measures:\n%s", len(faults), describe_faults(faults))
-    _add_labels(records, source.options)
-    return CheckedInput(form, [record for record in records if not record.fault], faults)
+    return form, records, faults
 
 
 def survey(
@@ -108,6 +163,7 @@ def check_one(
     _hold_to(form, record)
     if record.measure is None or record.fault:
         raise InputError(f"{name} {record.fault}.")
+    refuse_grids(record.measure.form, reconciler.options, "the measure is")
     for doubt in list(reconciler.doubts)[known:]:
         log.warning("%s %s.", name, doubt)
     return record.measure

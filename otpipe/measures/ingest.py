@@ -24,6 +24,7 @@ from otpipe.measures.names import listed
 from otpipe.measures.options import ReadOptions
 from otpipe.measures.placing import COSINE, GREAT_CIRCLE, LieApart, Placement
 from otpipe.measures.reconciling import Reconciler
+from otpipe.measures.samples.scale import Scale, are_alike
 from otpipe.measures.sources import Source, is_path, open_source
 from otpipe.measures.store import writing
 from otpipe.measures.store.reading import KIND, REWRITE, MeasureStore, is_measure_store
@@ -66,6 +67,8 @@ def ingest(
     cost: str = "",
     like: MeasureStore | None = None,
     elsewhere: Location | None = None,
+    scale: Scale | None = None,
+    searched: Source | None = None,
 ) -> MeasureStore:
     """Store the measures of `source` at `place`. A store that is there keeps its rows and gains
     the new measures after them.
@@ -77,10 +80,17 @@ def ingest(
         like: The collection that this one is to be compared with, bin by bin.
         elsewhere: With it, the store that is returned is always as a fresh one would be. If
             adding rows cannot make `place` so, that is left as it is, and the store is made here.
+        scale: The one that earlier results were standardised by, which they need kept.
+        searched: The input that sets the scale, if that is not `source`.
+
+    To standardise, it takes the first of these that there is: the scale of `like`; that of the
+    input that sets it, if this is a standardised store; `scale`; that of the store at `place`; and
+    that of the pooled points of the input that sets it.
     """
     location = Location.of(place)
     options = _with_stored_geometry(source, options)
     opened = open_source(source, options)
+    opened = replace(opened, scale=(searched or opened).scale or scale, searched=searched)
     if is_path(source) and f"{Location.of(source)}/".startswith(f"{location}/"):
         raise InputError(f"The input {source} is inside the output. Give another output path.")
     job = _Ingest(opened, cost, allow_empty, like, progress)
@@ -99,16 +109,30 @@ def open_or_ingest(
     allow_empty: bool = False,
     cost: str = "",
     like: MeasureStore | None = None,
+    searched: Source | None = None,
     **others: Any,
 ) -> MeasureStore:
     """As `ingest`, but a measure store is used where it is, unless it would have to change."""
-    as_it_is = set(options.given()) <= {"limit", "skip_invalid"}
+    as_it_is = set(options.given()) <= {"limit", "skip_invalid", "standardise", "subsample"}
     if as_it_is and is_path(source) and is_measure_store(source):
         store = MeasureStore.open(source).head(options.limit)
         in_order = like is None or like.labelling.agrees_with(store.labelling)
-        if in_order and (allow_empty or not store.empty) and _suits(store, cost):
+        wanted = (like or searched or store).scale
+        is_ready = _suits(store, cost) and _is_sampled(store, options, wanted)
+        if in_order and (allow_empty or not store.empty) and is_ready:
             return _check_origin(store, like)
+    others["searched"] = searched
     return ingest(source, place, options, allow_empty=allow_empty, cost=cost, like=like, **others)
+
+
+def _is_sampled(store: MeasureStore, options: ReadOptions, scale: Scale | None) -> bool:
+    """Whether it is standardised and subsampled already as it would be by these options."""
+    options = store.with_its_sampling(options)
+    return (
+        options.standardise == store.is_standardised
+        and options.subsample == store.recipe.get("subsample")
+        and (not options.standardise or are_alike(store.scale, scale))
+    )
 
 
 def _suits(store: MeasureStore, cost: str) -> bool:
@@ -135,6 +159,11 @@ class _Ingest:
         attributes = None if overwrite else stores.read_attributes(location, KIND)
         order = attributes.get(REWRITE) if attributes else None
         unchanged = attributes and stamp and attributes["stamp"] == stamp
+        if self.source.options.standardise:
+            stored = Scale.from_json((attributes or {}).get("scale"))
+            scale = (self.like.scale if self.like else None) or self.source.scale or stored
+            self.source = replace(self.source, scale=scale)
+            unchanged = unchanged and are_alike(scale, stored)
         if attributes and unchanged and (not updating or attributes.get("in_order")):
             return location
         old = MeasureStore.open(location) if attributes and order is None else None
@@ -185,6 +214,7 @@ class _Ingest:
         reconciler = Reconciler(
             options, self.cost, self.allow_empty, labelling, like is not None and like.shape is None
         )
+        reconciler.scale = None if like is None else like.scale
         if old is not None and keeps_order and not _is_current(old):
             put_first(
                 old.names[0], self.source, reconciler
@@ -256,6 +286,8 @@ class _Ingest:
             "reading": reconciler.reading,
             "warnings": self.source.warnings(reconciler.doubts),
         }
+        if reconciler.scale is not None:
+            attributes["scale"] = reconciler.scale.to_json()
         with location.failing_to("write"):
             if old is None:
                 attributes |= writing.create(location, found.form, placement.coordinates, mending)

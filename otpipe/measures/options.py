@@ -126,6 +126,20 @@ class ReadOptions:
         metavar="VALUE",
         decides=INPUTS,
     )
+    standardise: bool = option(
+        "Give each coordinate of the clouds the mean 0 and the deviation 1, over the pooled points "
+        "of the collection, or of the second if there are two.",
+        default=False,
+        decides=INPUTS,
+        spellings=("standardize",),
+        recipe="if given",
+    )
+    subsample: int | None = option(
+        "Draw N points of each cloud, seeded by its own values. Smaller clouds are kept whole.",
+        metavar="N",
+        decides=INPUTS,
+        recipe="if given",
+    )
 
     # The rest are no options, but what the caller knows of the job.
     # If a cost matrix or coordinates place the bins: the names of those that they name.
@@ -139,6 +153,7 @@ class ReadOptions:
         tidied = {
             "limit": _whole_number("limit", self.limit, least=1),
             "channel": _whole_number("channel", self.channel, least=0),
+            "subsample": _whole_number("subsample", self.subsample, least=1),
             "shape": _per_axis("shape", self.shape, _side, "whole numbers, such as 28x28"),
             "resize": _per_axis("resize", self.resize, _side, "whole numbers, such as 64x64"),
             "spacing": _per_axis("spacing", self.spacing, _step, "numbers, such as 0.5x2"),
@@ -174,6 +189,16 @@ class ReadOptions:
             for name, each in options_of(ReadOptions).items()
             if each.recipe == "always" or (each.recipe and name in given)
         }
+
+    def check_cost(self, cost: Any, period: Any = None) -> None:
+        """Refuse to standardise under a cost that needs the coordinates as they were given."""
+        is_on_the_globe = isinstance(cost, str) and cost == "great-circle"
+        if self.standardise and (is_on_the_globe or period is not None):
+            need = "great-circle needs degrees" if is_on_the_globe else "--period needs their units"
+            raise InputError(
+                f"--standardise rescales the coordinates, and {need}. Leave it out, also when the "
+                "measures are ingested."
+            )
 
     def _check_geometry(self) -> None:
         if self.coordinates is not None and (self.spacing or self.resize):

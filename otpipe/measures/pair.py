@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from otpipe.errors import InputError
-from otpipe.measures.checking import check_one, cure_for_unlike, survey
+from otpipe.measures.checking import check_one, cure_for_unlike, refuse_grids, survey
 from otpipe.measures.labelling import bin_labels
 from otpipe.measures.matrices import read_cost_matrix
 from otpipe.measures.measure import Measure
@@ -16,7 +16,7 @@ from otpipe.measures.names import ORDINALS
 from otpipe.measures.options import ReadOptions
 from otpipe.measures.placing import MATRIX, Placement
 from otpipe.measures.reconciling import Reconciler
-from otpipe.measures.sources import is_path, of_items
+from otpipe.measures.sources import Source, is_path, of_items
 from otpipe.transport.cloud import Cloud
 
 log = logging.getLogger(__name__)
@@ -67,11 +67,12 @@ def read_pair(
 def _together(items: list[Any], names: list[str], reconciler: Reconciler) -> list[Measure]:
     """As a collection of two, except that a grid may meet a cloud."""
     source = of_items(items, names, reconciler.options, ordinals=True)
-    measures = []
-    for record in survey(source, reconciler, keep=True):
-        if record.measure is None:
-            raise InputError(f"{record.name} {record.fault}.")
-        measures.append(record.measure)
+    if source.options.standardise:
+        reconciler.pools = {}
+        dimension = max(_read(source, reconciler), key=lambda each: each.mass).form.dimension
+        reconciler.scale = reconciler.pools[dimension or 0].scale(reconciler.labelling)
+        reconciler.pools = None
+    measures = _read(source, reconciler)
     first, second = (measure.form for measure in measures)
     if first != second and first.shape and second.shape:
         raise InputError(
@@ -79,6 +80,16 @@ def _together(items: list[Any], names: list[str], reconciler: Reconciler) -> lis
         )
     for warning in source.warnings(reconciler.doubts):
         log.warning("%s", warning)
+    return measures
+
+
+def _read(source: Source, reconciler: Reconciler) -> list[Measure]:
+    measures = []
+    for record in survey(source, reconciler, keep=True):
+        if record.measure is None:
+            raise InputError(f"{record.name} {record.fault}.")
+        refuse_grids(record.measure.form, source.options, f"{record.name} is")
+        measures.append(record.measure)
     return measures
 
 

@@ -25,6 +25,8 @@ from otpipe.measures.placing import (
     Placer,
     off_the_origin,
 )
+from otpipe.measures.samples import subsampling
+from otpipe.measures.samples.scale import Pool, Scale
 
 _AS_CLOUDS = (
     "lies elsewhere than the first measure, so all are compared as clouds, each where it lies "
@@ -51,6 +53,8 @@ class Reconciler:
     Attributes:
         cost: The name of the job's cost, or "matrix", if it is known.
         meets_clouds: Whether the measures will be compared with clouds of another collection.
+        scale: What clouds are standardised by. `check_input` sets it, unless it is given.
+        pools: While that scale is being found: the clouds converted so far, by their dimension.
         reading: How the first measure was read.
         doubts: Each warning, with the name of the first measure that it is about.
     """
@@ -60,6 +64,8 @@ class Reconciler:
     allow_empty: bool = False
     labelling: Labelling = field(default_factory=Labelling)
     meets_clouds: bool = False
+    scale: Scale | None = None
+    pools: dict[int, Pool] | None = field(default=None, init=False)
     reading: str = field(default="", init=False)
 
     def __post_init__(self) -> None:
@@ -115,6 +121,7 @@ class Reconciler:
     def _forget(self) -> None:
         self.labelling = self._first_labelling
         self.reading = ""
+        self.pools = None if self.pools is None else {}
         self.doubts: dict[str, str] = {}
         self._placer: Placer = Placer(self.options, self.cost, self._table, self.meets_clouds)
         self._point_counts: set[int] = set()
@@ -147,11 +154,20 @@ class Reconciler:
         may_turn = self.cost == GREAT_CIRCLE or not raw.as_given
         if is_turned and may_turn and not self.options.first_release:
             raw = raw.but(points=raw.points[:, ::-1], axes=raw.axes[::-1])
+        # Drawn from its own values, before the first measure's unit is put on them.
+        size = self.options.subsample if self.pools is None else None
+        assert raw.points is not None
+        if size and (drawn := subsampling.draw(raw.points, raw.values, size)):
+            raw = raw.but(points=raw.points[drawn[0]], values=drawn[1])
         raw = self._arranged(raw)
         if self.cost == GREAT_CIRCLE and [axis.key for axis in raw.axes] == ["x", "y"]:
             raw = raw.doubting(NO_LATITUDE)
         assert raw.points is not None
         points = mass.canonical(raw.points)
+        if self.pools is not None:
+            self.pools.setdefault(points.shape[1], Pool(points.shape[1])).add(points, raw.values)
+        elif self.scale is not None:
+            points = self.scale.standardised(points)
         return raw.but(points=off_the_origin(points, raw.values) if self.cost == COSINE else points)
 
     def _about_shape(self, shape: tuple[int, ...]) -> list[str]:

@@ -18,6 +18,7 @@ from otpipe.measures.formats import FORMATS, Format, format_of, idx, in_memory, 
 from otpipe.measures.measure import Candidate, InputFile, InvalidCollection, InvalidMeasure, Raw
 from otpipe.measures.names import ORDINALS
 from otpipe.measures.options import PATH_OPTIONS, ReadOptions
+from otpipe.measures.samples.scale import Scale
 from otpipe.measures.store import MeasureStore, is_measure_store
 from otpipe.measures.text import unreadable
 from otpipe.storage import stores
@@ -32,6 +33,8 @@ class Source:
         files: None unless it is made of files.
         subjects: What warnings call some of its measures, by their names.
         leader: Another input, whose first measure sets the order of the bins.
+        scale: The one to standardise by, if an earlier reading has fixed it.
+        searched: Another input, whose pooled points otherwise give the scale in place of its own.
     """
 
     description: str
@@ -40,6 +43,8 @@ class Source:
     files: list[InputFile] | None = None
     subjects: Mapping[str, str] = field(default_factory=dict)
     leader: "Source | None" = None
+    scale: Scale | None = None
+    searched: "Source | None" = None
 
     def candidates(self, options: ReadOptions | None = None) -> Iterator[Candidate]:
         return islice(self.read(options or self.options), self.options.limit)
@@ -140,7 +145,13 @@ def _open_path(source: Any, options: ReadOptions) -> Source:
     if is_measure_store(location):
         if options.channel is not None or options.columns or options.name_column:
             raise InputError(f"{source} is a measure store. Choose channels and columns at ingest.")
-        return Source(str(source), options, lambda _: MeasureStore.open(location).candidates())
+        store = MeasureStore.open(location)
+        return Source(
+            str(source),
+            store.with_its_sampling(options),
+            lambda _: MeasureStore.open(location).candidates(),
+            scale=store.scale,
+        )
     if stores.kind_at(location) or stores.kind_at(location / stores.HOUSEKEEPING):
         raise InputError(
             f"{source} holds otpipe's results, or measures whose ingest has not finished. "

@@ -1,13 +1,13 @@
 """The measures along one side of a result, as a page shows them."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
-from matplotlib.colors import to_hex
+from matplotlib.colors import Normalize, to_hex
 
 from otpipe.batch.solved_measures import solved_measures
 from otpipe.measures.names import natural_key
@@ -18,6 +18,7 @@ ROLES = ("source", "target")
 _TAB20 = [to_hex(colormaps["tab20"](i)) for i in (*range(0, 20, 2), *range(1, 20, 2))]
 _UNLABELLED = "#3b6ea5"
 _OTHER = "#dde1e6"
+_MOST_SCATTERED_CLASSES = 10
 
 
 @dataclass(frozen=True)
@@ -50,11 +51,48 @@ def collections(store: ResultStore) -> tuple[Collection, Collection]:
     return sources, targets
 
 
+class Ramp:
+    """A scale of colours, from the least of some numbers to the greatest."""
+
+    colours = colormaps["viridis"]
+
+    def __init__(self, low: float, high: float) -> None:
+        self.low, self.high, self.norm = low, high, Normalize(low, high)
+        self.stops = [to_hex(self.colours(share)) for share in np.linspace(0, 1, 9)]
+
+    @classmethod
+    def of(cls, labels: Iterable[str]) -> "Ramp | None":
+        """For distinct labels that are measurements. A few whole numbers are names of classes."""
+        try:
+            numbers = np.array([float(label) for label in labels])
+        except ValueError:
+            return None
+        numbers = np.unique(numbers[np.isfinite(numbers)])
+        if len(numbers) < 3 or (not (numbers % 1).any() and _count_classes(numbers)):
+            return None
+        return cls(numbers[0], numbers[-1])
+
+    def __call__(self, label: str) -> str:
+        number = float(label or "nan")
+        return to_hex(self.colours(self.norm(number))) if np.isfinite(number) else _OTHER
+
+
+def _count_classes(whole_numbers: np.ndarray) -> bool:
+    """Whether they look like 0, 1, 2, ..., as the digits and the codes of classes do."""
+    is_run = whole_numbers[0] in (0, 1) and (np.diff(whole_numbers) == 1).all()
+    return len(whole_numbers) <= (len(_TAB20) if is_run else _MOST_SCATTERED_CLASSES)
+
+
 class Palette:
-    """A colour for each of the commonest labels, and one for all the others."""
+    """A colour for each of the commonest labels and one for all others, or else a `ramp`."""
 
     def __init__(self, labels: list[str]) -> None:
         counts = Counter(filter(None, labels))
+        self.ramp = Ramp.of(counts)
+        if self.ramp is not None:
+            self._colours = {label: self.ramp(label) for label in {*labels}}
+            self.legend = [("no label", _OTHER)] * (_OTHER in self._colours.values())
+            return
         common = sorted((label for label, _ in counts.most_common(len(_TAB20))), key=natural_key)
         self.legend = list(zip(common, _TAB20, strict=False))
         self._colours = dict(self.legend)

@@ -23,6 +23,9 @@ def description(store: ResultStore, sources: Collection, opening: str = "") -> s
     else:
         job = f"{count:,} measures"
     form = "" if sources.measures is None else f", each {sources.measures.form}"
+    form += ", standardised" * bool(store.attrs.get("scale"))
+    if size := store.attrs.get("subsample"):
+        form += f", subsampled to {size:,} points"
     options = "".join(
         f", {name.replace('_', ' ')} {' x '.join(f'{each:g}' for each in np.ravel(settings[name]))}"
         for name in ("power", "period", "mass_penalty")

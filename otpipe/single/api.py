@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from otpipe.keywords import with_keywords
+from otpipe.keywords import first_spellings, with_keywords
 from otpipe.measures.arrays.mass import doubt_about
 from otpipe.measures.axes import coordinates_named
 from otpipe.measures.names import ORDINALS
@@ -61,6 +61,7 @@ def solve(
         return solve_measures(a, b, cost, _settings(solver, options), *of_geometry)
     from otpipe.measures.pair import read_pair
 
+    options = first_spellings(options, PairOptions)
     for name in options.keys() - options_of(PairOptions).keys():
         raise TypeError(f"solve() got an unexpected keyword argument {name!r}")
     given = build(PairOptions, options | {"solver": solver})

@@ -11,3 +11,6 @@ from otpipe.transport.settings import CostOptions, Settings
 class PairOptions(CostOptions):
     settings: Settings = group(Settings)
     reading: ReadOptions = group(ReadOptions, hidden=["limit", "labels", "skip_invalid"])
+
+    def __post_init__(self) -> None:
+        self.reading.check_cost(self.cost, self.period)

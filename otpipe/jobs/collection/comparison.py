@@ -74,6 +74,7 @@ class Comparison(CostOptions):
             )
         if self.ground is None and not (self.power is None and self.period is None):
             raise InputError("power and period go with a named cost. Put them into the matrix.")
+        self.reading.check_cost(self.cost_name, self.period)
         if self.settings.mirror_map is not None:
             raise InputError("A store cannot record a mirror_map. Use otpipe.solve for that.")
         if self.settings.trace and not self.settings.is_named:

@@ -17,6 +17,7 @@ from otpipe.jobs.collection.comparison import Comparison
 from otpipe.jobs.collection.cost_checks import check_points, function_record
 from otpipe.jobs.collection.matching import Hashes
 from otpipe.jobs.collection.on_workers import COST_MATRIX
+from otpipe.jobs.collection.standardising import on_one_scale, sampling_record, scale_arguments
 from otpipe.measures.geometry import PairGeometry
 from otpipe.measures.ingest import CollectionChanged, open_or_ingest
 from otpipe.measures.labelling import bin_labels
@@ -24,7 +25,7 @@ from otpipe.measures.matrices import NamedMatrix, read_cost_matrix
 from otpipe.measures.options import ReadOptions, format_shape
 from otpipe.measures.sources import open_source
 from otpipe.measures.store import MeasureStore
-from otpipe.measures.store.masses import scaling_note
+from otpipe.measures.store.cautions import cautions_about
 from otpipe.results.compatibility import UPDATE_CURE
 from otpipe.results.contents import GEOMETRY, Coordinate
 from otpipe.results.store import ResultStore, root_attributes
@@ -59,6 +60,7 @@ class Inputs:
         reading = (
             job.reading if given is None else replace(job.reading, placed_bins=given.all_labels)
         )
+        job, reading = on_one_scale(job, reading)
         try:
             sources = _ingested(job, reading, group, watcher)
             targets = (
@@ -74,7 +76,10 @@ class Inputs:
         for store in dict.fromkeys([sources, targets]):
             check_points(store, geometry.cost)
         function = function_record(geometry, sources, targets, _recorded(group).get(_FUNCTION))
-        if job.settings.mass_penalty is None and (note := scaling_note(sources, targets)):
+        keeps_masses = job.settings.mass_penalty is not None
+        for note in cautions_about(
+            sources, targets, cost=job.cost_name, period=job.period, keeps_masses=keeps_masses
+        ):
             # For one pair it is no warning, as it is none in `solve`.
             is_one_pair = sum(map(len, {sources, targets})) <= 2
             logger.log(logging.INFO if is_one_pair else logging.WARNING, "%s", note)
@@ -154,6 +159,7 @@ class Inputs:
         roles = ROLES[: 1 if job.against is None else 2]
         return {
             **({_FUNCTION: self.function} if self.function else {}),
+            **sampling_record(self.targets, self.out),
             "distance": _distance_in_words(job, self.geometry.cost.root),
             "limits": {"max_iter": job.settings.max_iter, "max_seconds": job.settings.max_seconds},
             # Relative where they lie inside the store, so that it can be moved.
@@ -184,6 +190,7 @@ def _ingested(
             cost=job.cost_name,
             like=None if job.cost_name == "matrix" else sources,
             elsewhere=_vacant_place(group, role, place) if job.update else None,
+            **(scale_arguments(job, reading, group) if sources is None else {}),
         )
     except CollectionChanged as error:
         raise InputError(error.changes + UPDATE_CURE) from None

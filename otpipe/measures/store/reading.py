@@ -17,7 +17,8 @@ import numpy as np
 from otpipe.errors import InputError, OtpipeError, RunError
 from otpipe.measures.labelling import Labelling
 from otpipe.measures.measure import Candidate, Form, Measure, Raw
-from otpipe.measures.options import format_shape
+from otpipe.measures.options import ReadOptions, format_shape
+from otpipe.measures.samples.scale import Scale
 from otpipe.storage import stores
 from otpipe.storage.location import Location
 
@@ -128,6 +129,21 @@ class MeasureStore:
         as_read = self.attributes.get("labelling_as_read")
         return Labelling.from_json(as_read) if as_read else self.labelling
 
+    @property
+    def scale(self) -> Scale | None:
+        """What the stored points were standardised by."""
+        return Scale.from_json(self.attributes.get("scale") if self.is_standardised else None)
+
+    @property
+    def is_standardised(self) -> bool:
+        return bool(self.recipe.get("standardise"))
+
+    def with_its_sampling(self, options: ReadOptions) -> ReadOptions:
+        """For reading it as an input: it stays standardised, and known to be subsampled."""
+        sizes = filter(None, [options.subsample, self.recipe.get("subsample")])
+        standardise = options.standardise or self.is_standardised
+        return replace(options, standardise=standardise, subsample=min(sizes, default=None))
+
     def summary(self) -> str:
         """One line on what the measures are, and how their input was read."""
         steps = format_shape(f"{step:g}" for step in self.spacing or ())
@@ -135,7 +151,7 @@ class MeasureStore:
         is_placed = self.recipe.get("use_positions") or not (
             self.shape or self.recipe.get("as_clouds")
         )
-        unit = is_placed and self.labelling.unit
+        unit = is_placed and not self.is_standardised and self.labelling.unit
         parts = [
             f"{self.count:,} measure{'s' * (self.count != 1)}, each {self.form}"
             + (f", {labels:,} label{'s' * (labels != 1)}" if labels else "")
@@ -143,7 +159,11 @@ class MeasureStore:
             self.attributes.get("reading"),
             f"spacing: {steps}" if steps else None,
             f"unit: {unit}" if unit else None,
+            "standardised" if self.is_standardised else None,
         ]
+        if size := self.recipe.get("subsample"):
+            smaller = np.count_nonzero(self.supports < size)
+            parts.append(f"subsample: {size:,} points, and {smaller:,} smaller kept whole")
         return "; ".join(filter(None, parts))
 
     def fingerprint(self, count: int | None = None) -> str:
@@ -181,15 +201,18 @@ class MeasureStore:
         return max(1, _VALUES_PER_READ // max(1, size))
 
     def candidates(self) -> Iterator[Candidate]:
-        """The store as an input to another."""
-        step, labelling = self.rows_per_read, self.labelling
+        """The store as an input to another. Standardised points are in their own units again."""
+        step, labelling, scale = self.rows_per_read, self.labelling, self.scale
         described: dict[str, Any] = {
             "axes": labelling.axes if self.shape else labelling.columns,
             "as_given": True,
         }
         for start in range(0, self.count, step):
             for row, measure in enumerate(self.read(slice(start, start + step)), start):
-                load = partial(Raw, measure.weights, points=measure.points, **described)
+                points = measure.points
+                if scale is not None and points is not None:
+                    points = scale.restored(points)
+                load = partial(Raw, measure.weights, points=points, **described)
                 yield Candidate(self.names[row], load, self.labels[row] if self.labels else None)
 
     def _read_clouds(self, rows: np.ndarray) -> list[Measure]:

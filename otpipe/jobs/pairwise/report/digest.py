@@ -10,7 +10,7 @@ from otpipe.results.export.neighbours import candidates
 from otpipe.results.survey import Survey
 
 MOST_ROWS = 10_000
-MOST_COLUMNS = 600
+MOST_COLUMNS = 1000
 NEIGHBOURS = 6
 
 

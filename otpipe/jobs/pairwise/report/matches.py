@@ -1,10 +1,12 @@
 """The nearest measures in a matrix or a list of pairs."""
 
+from collections import Counter
+
 import numpy as np
 
 from otpipe.jobs.pairwise.report.digest import Digest
 from otpipe.reports.cards import MOST_MATCHES, Card, from_each_label, with_pictures
-from otpipe.reports.collection import Collection
+from otpipe.reports.collection import Collection, Palette
 from otpipe.results.export.bands import Bands
 
 
@@ -33,10 +35,34 @@ def nearest_pairs(bands: Bands, sources: Collection, targets: Collection) -> lis
     return with_pictures([[Card(sources, i), Card(targets, i, value)] for value, i in best])
 
 
-def label_agreement(kept: Digest, sources: Collection, targets: Collection) -> tuple[int, int]:
-    """How many labelled sources share their nearest neighbour's label, and out of how many."""
+def label_facts(
+    kept: Digest, sources: Collection, targets: Collection, palette: Palette
+) -> dict[str, str]:
+    """How well the nearest neighbour tells a source's label, beside how well a guess does."""
     if not kept.neighbours.size or not any(targets.labels):
-        return 0, 0
-    pairs = zip(kept.rows[kept.complete], kept.neighbours[kept.complete, 0], strict=True)
-    same = [sources.labels[i] == targets.labels[j] for i, j in pairs if sources.labels[i]]
-    return sum(same), len(same)
+        return {}
+    found = zip(kept.rows[kept.complete], kept.neighbours[kept.complete, 0], strict=True)
+    pairs = [(sources.labels[i], targets.labels[j]) for i, j in found if sources.labels[i]]
+    if palette.ramp is not None:
+        return _numeric_facts([(float(own), float(near)) for own, near in pairs if near])
+    if not pairs:
+        return {}
+    same = sum(own == near for own, near in pairs)
+    commonest = Counter(own for own, _ in pairs).most_common(1)[0][1]
+    return {
+        "Same label as nearest neighbour": f"{same / len(pairs):.1%} of {len(pairs):,}",
+        "Share of the commonest label": f"{commonest / len(pairs):.1%}",
+    }
+
+
+def _numeric_facts(pairs: list[tuple[float, float]]) -> dict[str, str]:
+    """Measurements are seldom equal, so these are the mean errors of the two ways to guess."""
+    own, near = np.reshape(pairs, (-1, 2)).T
+    known = np.isfinite(own) & np.isfinite(near)
+    own, near = own[known], near[known]
+    if not own.size:
+        return {}
+    return {
+        "Label's mean difference from nearest neighbour's": f"{np.abs(own - near).mean():.3g}",
+        "From the median label": f"{np.abs(own - np.median(own)).mean():.3g}",
+    }

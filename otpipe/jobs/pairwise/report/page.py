@@ -11,6 +11,7 @@ from otpipe.jobs.pairwise.report.digest import MOST_COLUMNS, Digest, digest
 from otpipe.jobs.pairwise.report.embedding import embed
 from otpipe.jobs.pairwise.report.gaps import ENOUGH_MEASURES, block_without_gaps
 from otpipe.jobs.pairwise.report.heat_map import Side, heat_map
+from otpipe.jobs.pairwise.report.scatter import scatter
 from otpipe.jobs.pairwise.report.series import series_sections
 from otpipe.jobs.pairwise.report.spreads import spreads
 from otpipe.reports import overview
@@ -33,6 +34,9 @@ def write_pairwise_report(store: ResultStore, output: Path, gallery: Gallery) ->
     palette = Palette(sources.labels + targets.labels)
     solved = found.summary.converged + found.summary.not_converged
     facts = overview.facts(store, found.summary)
+    shown, is_exact = spreads(bands, found.summary) if solved else ([], False)
+    if is_exact:
+        facts["Widest bracket"] = "exact"
     sections: dict[str, Any] = {"heat_map": None, "embedding": None, "partial_matches": False}
     if len(store.layout.dims) == 1:
         sections["matches"] = matches.nearest_pairs(bands, sources, targets)
@@ -41,13 +45,11 @@ def write_pairwise_report(store: ResultStore, output: Path, gallery: Gallery) ->
         kept, symmetric = digest(bands, found), store.layout.symmetric
         sections = {
             "heat_map": _heat_map(kept, symmetric, (sources, targets), palette, gallery),
-            "embedding": _embedding(kept, symmetric, sources),
+            "embedding": _embedding(kept, symmetric, sources, palette, gallery),
             "matches": matches.nearest_neighbours(kept, sources, targets),
             "partial_matches": not kept.complete.any(),
         }
-        same, labelled = matches.label_agreement(kept, sources, targets)
-        if labelled:
-            facts["Same label as nearest neighbour"] = f"{same / labelled:.1%} of {labelled:,}"
+        facts |= matches.label_facts(kept, sources, targets, palette)
     write_page(
         Path(__file__).with_suffix(".html"),
         output,
@@ -60,8 +62,10 @@ def write_pairwise_report(store: ResultStore, output: Path, gallery: Gallery) ->
         symmetric=store.layout.symmetric,
         solved=solved,
         palette=palette,
-        spreads=drawn(spreads(bands, found.summary) if solved else (), gallery),
         penalty=findings(store),
+        spreads=drawn(shown, gallery),
+        is_exact=is_exact,
+        is_partial=solved < found.summary.total,
         **{"matches": [], "timeline": None, "fields": [], **sections},
     )
 
@@ -94,10 +98,15 @@ def _side(collection: Collection, positions: np.ndarray, palette: Palette) -> Si
     )
 
 
-def _embedding(kept: Digest, symmetric: bool, sources: Collection) -> dict[str, Any] | None:
+def _embedding(
+    kept: Digest, symmetric: bool, sources: Collection, palette: Palette, gallery: Gallery
+) -> dict[str, Any] | None:
     embedding = embed(kept.distances, symmetric)
     if embedding is None:
         return None
+    if gallery.folder is not None:  # The page has its own, whose dots tell their names.
+        labels = [sources.labels[row] for row in kept.rows[embedding.rows]]
+        gallery.add("embedding", scatter(embedding, labels, palette))
     low, high = embedding.points.min(axis=0), embedding.points.max(axis=0)
     unit = (embedding.points - (low + high) / 2) / ((high - low).max() or 1)
     places = np.round(_CANVAS * (0.5 + 0.94 * unit)).astype(int).tolist()

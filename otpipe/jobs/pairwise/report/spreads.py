@@ -8,6 +8,7 @@ from otpipe.results.layout import CONVERGED, Arrays
 from otpipe.results.summary import Summary
 
 _MOST_PAIRS = 200_000
+_ROUND_OFF_PERCENT = 1e-7  # a bracket of one part in 10^9
 _ARRAYS = ("distance", "cost", "lower_bound", "iterations", "seconds")
 _TITLES = {
     "distance": "Distance",
@@ -17,8 +18,8 @@ _TITLES = {
 }
 
 
-def spreads(bands: Bands, summary: Summary) -> list[Spread]:
-    """Nothing if no pair is solved."""
+def spreads(bands: Bands, summary: Summary) -> tuple[list[Spread], bool]:
+    """Those worth drawing, and whether every solved pair is exact, but for round-off."""
     share = _MOST_PAIRS / max(1, summary.converged + summary.not_converged)
     generator = np.random.default_rng(0)
     samples: dict[str, list[np.ndarray]] = {name: [] for name in _TITLES}
@@ -31,11 +32,14 @@ def spreads(bands: Bands, summary: Summary) -> list[Spread]:
             largest[name] = np.fmax.reduce(values, where=solved, initial=largest[name])
     joined = {name: np.concatenate(parts) for name, parts in samples.items()}
     finite = {name: values[np.isfinite(values)] for name, values in joined.items()}
-    return [
+    is_exact = not summary.not_converged and largest["bracket"] <= _ROUND_OFF_PERCENT
+    is_idle = {"bracket": is_exact, "iterations": largest["iterations"] <= 0}
+    shown = [
         Spread(name, _TITLES[name], values, largest[name], name in ("iterations", "time"))
         for name, values in finite.items()
-        if len(values)
+        if len(values) and not is_idle.get(name)
     ]
+    return shown, bool(is_exact)
 
 
 def _quantities(arrays: Arrays) -> Arrays:

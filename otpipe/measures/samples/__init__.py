@@ -1,0 +1,1 @@
+"""Clouds that are samples: their common scale, their subsamples, and what misleads without them."""
