@@ -41,6 +41,7 @@ def read_pair(
     """`cost` is a name or a function, or else a matrix or the `PathLike` of one."""
     for name in set(_FOR_COLLECTIONS) & set(options.given()):
         raise InputError(f"{name} is for collections. Leave it out.")
+    options.check_cost(cost)
     items = [tuple(item) if isinstance(item, Iterator) else item for item in (a, b)]
     names = [str(item) if is_path(item) else role for role, item in zip("ab", items, strict=True)]
     options = replace(options, assume_volumes=not any(map(is_path, items)))

@@ -64,7 +64,7 @@ class Ramp:
     def of(cls, labels: Iterable[str]) -> "Ramp | None":
         """For distinct labels that are measurements. A few whole numbers are names of classes."""
         try:
-            numbers = np.array([float(label) for label in labels])
+            numbers = np.array(list(map(number_in, labels)))
         except ValueError:
             return None
         numbers = np.unique(numbers[np.isfinite(numbers)])
@@ -73,8 +73,15 @@ class Ramp:
         return cls(numbers[0], numbers[-1])
 
     def __call__(self, label: str) -> str:
-        number = float(label or "nan")
+        number = number_in(label)
         return to_hex(self.colours(self.norm(number))) if np.isfinite(number) else _OTHER
+
+
+def number_in(label: str) -> float:
+    """NaN for a label that is missing. Raises `ValueError` for one that is no number."""
+    if label.casefold() in ("", "na", "n/a", "<na>", "none"):
+        return np.nan
+    return float(label.replace("_", "?"))  # Python would read the name 1_2 as twelve.
 
 
 def _count_classes(whole_numbers: np.ndarray) -> bool:

@@ -77,7 +77,7 @@ def spread_caution(clouds: Clouds) -> str | None:
     ]
     who, verb = ("One", "has") if few == 1 else (str(few), "have")
     least, most = (
-        f"{each:,.0f}" if 1e3 <= each < 1e9 else f"{each:.2g}" for each in falling[[-1, 0]]
+        f"{each:,.0f}" if 10 <= each < 1e9 else f"{each:.2g}" for each in falling[[-1, 0]]
     )
     return (
         f"{who} of the {len(deviation):,} coordinates {verb} nearly all the spread, and will "

@@ -2,12 +2,15 @@ import shutil
 
 import numpy as np
 import pytest
+from matplotlib import colormaps
+from matplotlib.colors import to_hex
 from numpy.testing import assert_allclose
 from scipy.spatial.distance import pdist, squareform
 
 from otpipe.jobs.pairwise.report import digest, page, spreads
 from otpipe.measures.ingest import ingest
 from otpipe.measures.options import ReadOptions
+from otpipe.reports.collection import Palette
 from tests.made_up import made_up_store
 from tests.support import blobs, invoke
 
@@ -123,3 +126,46 @@ def test_damage_stops_the_report(out, tmp_path, key):
     done = invoke("report", out, "-o", tmp_path / "report.html")
     assert done.exit_code == 1 and "otpipe verify --repair" in done.stderr
     assert not (tmp_path / "report.html").exists()
+
+
+def test_the_share_of_the_commonest_label_stands_beside_the_nearest_neighbours(out, report):
+    job = {"reading": ReadOptions(labels=list("abaaaaab"))}
+    shown = report(made_up_store(out, blobs(8), COST, job=job))
+    assert "nearest neighbour 50.0% of 8 Share of the commonest label 75.0%" in shown.text
+
+
+def test_a_numeric_label_is_coloured_on_a_scale_and_the_embedding_is_saved(out, report, tmp_path):
+    job = {"reading": ReadOptions(labels=[*map(str, PLACES[:7] + 0.5), "NA"])}
+    shown = report(made_up_store(out, blobs(8), COST, job=job), "--figures", tmp_path / "figures")
+    on_the_scale = [to_hex(colormaps["viridis"](place / 23)) for place in PLACES[:7]]
+    assert {circle["fill"] for circle in shown.all("circle")} == {*on_the_scale, "#dde1e6"}
+    assert "Labels 0.5 23.5 no label" in shown.text and "Same label" not in shown.text
+    assert "by nearest neighbour 1.71 By the median label 8.57" in shown.text
+    assert (tmp_path / "figures" / "embedding.pdf").read_bytes().startswith(b"%PDF")
+
+
+@pytest.mark.parametrize(
+    ("labels", "is_a_scale"),
+    [
+        (range(12), False),
+        ([3, 5, 8], False),
+        ([0.5, 1.5], False),
+        (["1_2", "1_3", "2.5"], False),
+        (["0.5", "1", "high"], False),
+        (range(40, 52), True),
+        (["0.5", "1", "1e3", "nan", ""], True),
+    ],
+)
+def test_which_labels_are_measurements(labels, is_a_scale):
+    assert (Palette(list(map(str, labels))).ramp is not None) == is_a_scale
+
+
+@pytest.mark.parametrize("one_bound", [None, 0.0, 0.999999])
+def test_exact_pairs_are_called_so_in_place_of_histograms(out, report, one_bound):
+    lower_bound = COST * (1 - 1e-15)
+    if one_bound is not None:
+        lower_bound[0, 1] = lower_bound[1, 0] = one_bound
+    shown = report(made_up_store(out, blobs(8), COST, lower_bound=lower_bound, iterations=0))
+    drawn = " ".join(image["alt"] for image in shown.all("img"))
+    assert ("Every pair is exact" in shown.text) == ("Bracket" not in drawn) == (one_bound is None)
+    assert "Iterations" not in drawn and "Distance" in drawn

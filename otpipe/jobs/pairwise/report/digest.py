@@ -11,6 +11,7 @@ from otpipe.results.survey import Survey
 
 MOST_ROWS = 10_000
 MOST_COLUMNS = 1000
+_MOST_VALUES = 6_000_000  # so there are fewer columns beside very many rows
 NEIGHBOURS = 6
 
 
@@ -34,7 +35,8 @@ def digest(bands: Bands, found: Survey) -> Digest:
     store, layout = bands.store, bands.store.layout
     unfinished = found.unfinished | found.unfinished.T if layout.symmetric else found.unfinished
     rows = _most_solved(unfinished.sum(axis=1), layout.tile[0], layout.shape[0])[:MOST_ROWS]
-    columns = _most_solved(unfinished.sum(axis=0), layout.tile[1], layout.shape[1])[:MOST_COLUMNS]
+    width = min(MOST_COLUMNS, _MOST_VALUES // len(rows))
+    columns = _most_solved(unfinished.sum(axis=0), layout.tile[1], layout.shape[1])[:width]
     k = min(NEIGHBOURS, candidates(store))
     kept = Digest(
         rows,

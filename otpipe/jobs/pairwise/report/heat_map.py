@@ -14,6 +14,7 @@ from scipy.spatial.distance import pdist, squareform
 from otpipe.reports.figures import new_figure
 
 _MISSING = "#d0d4d9"
+_PIXELS = 600  # along a side of the map, on the page
 _MOST_NAMES = 30
 _LONGEST_NAME = 18
 
@@ -54,7 +55,8 @@ def heat_map(distances: np.ndarray, symmetric: bool, rows: Side, columns: Side) 
         cmap=colormaps["magma_r"].with_extremes(bad=_MISSING),
         vmin=np.nanmin(shown) if np.nanmin(shown) < np.nanmax(shown) else None,
         aspect="auto",
-        interpolation="nearest",
+        # With fewer pixels than rows, "nearest" would leave some rows out.
+        interpolation="nearest" if max(distances.shape) <= _PIXELS else "antialiased",
     )
     scale = figure.colorbar(
         image, axes["scale"], label="distance", extend="min" if symmetric else None

@@ -6,7 +6,7 @@ import numpy as np
 
 from otpipe.jobs.pairwise.report.digest import Digest
 from otpipe.reports.cards import MOST_MATCHES, Card, from_each_label, with_pictures
-from otpipe.reports.collection import Collection, Palette
+from otpipe.reports.collection import Collection, Palette, number_in
 from otpipe.results.export.bands import Bands
 
 
@@ -43,26 +43,22 @@ def label_facts(
         return {}
     found = zip(kept.rows[kept.complete], kept.neighbours[kept.complete, 0], strict=True)
     pairs = [(sources.labels[i], targets.labels[j]) for i, j in found if sources.labels[i]]
-    if palette.ramp is not None:
-        return _numeric_facts([(float(own), float(near)) for own, near in pairs if near])
-    if not pairs:
-        return {}
-    same = sum(own == near for own, near in pairs)
-    commonest = Counter(own for own, _ in pairs).most_common(1)[0][1]
-    return {
-        "Same label as nearest neighbour": f"{same / len(pairs):.1%} of {len(pairs):,}",
-        "Share of the commonest label": f"{commonest / len(pairs):.1%}",
-    }
+    counts, facts = Counter(own for own, _ in pairs), {}
+    if pairs and (palette.ramp is None or 2 * len(counts) <= len(pairs)):
+        same = sum(own == near for own, near in pairs)
+        facts["Same label as nearest neighbour"] = f"{same / len(pairs):.1%} of {len(pairs):,}"
+        facts["Share of the commonest label"] = f"{max(counts.values()) / len(pairs):.1%}"
+    return facts if palette.ramp is None else facts | _numeric_facts(pairs)
 
 
-def _numeric_facts(pairs: list[tuple[float, float]]) -> dict[str, str]:
+def _numeric_facts(pairs: list[tuple[str, str]]) -> dict[str, str]:
     """Measurements are seldom equal, so these are the mean errors of the two ways to guess."""
-    own, near = np.reshape(pairs, (-1, 2)).T
+    own, near = np.reshape([list(map(number_in, pair)) for pair in pairs], (-1, 2)).T
     known = np.isfinite(own) & np.isfinite(near)
     own, near = own[known], near[known]
     if not own.size:
         return {}
     return {
-        "Label's mean difference from nearest neighbour's": f"{np.abs(own - near).mean():.3g}",
-        "From the median label": f"{np.abs(own - np.median(own)).mean():.3g}",
+        "Label's mean error, by nearest neighbour": f"{np.abs(own - near).mean():.3g}",
+        "By the median label": f"{np.abs(own - np.median(own)).mean():.3g}",
     }

@@ -77,7 +77,8 @@ def _heat_map(
     palette: Palette,
     gallery: Gallery,
 ) -> dict[str, Any] | None:
-    distances, positions = kept.distances[:MOST_COLUMNS], (kept.rows[:MOST_COLUMNS], kept.columns)
+    height = len(kept.columns) if symmetric else MOST_COLUMNS
+    distances, positions = kept.distances[:height], (kept.rows[:height], kept.columns)
     if np.isnan(distances).mean() > _TOLERABLE_GAPS:
         rows, columns = block_without_gaps(np.isnan(distances), symmetric)
         if min(len(rows), len(columns)) >= ENOUGH_MEASURES:

@@ -7,8 +7,8 @@ from otpipe.results.export.bands import Bands
 from otpipe.results.layout import CONVERGED, Arrays
 from otpipe.results.summary import Summary
 
-_MOST_PAIRS = 200_000
-_ROUND_OFF_PERCENT = 1e-7  # a bracket of one part in 10^9
+_MOST_PAIRS = 500_000
+_ROUND_OFF = 1e-9  # of the cost
 _ARRAYS = ("distance", "cost", "lower_bound", "iterations", "seconds")
 _TITLES = {
     "distance": "Distance",
@@ -24,15 +24,20 @@ def spreads(bands: Bands, summary: Summary) -> tuple[list[Spread], bool]:
     generator = np.random.default_rng(0)
     samples: dict[str, list[np.ndarray]] = {name: [] for name in _TITLES}
     largest = dict.fromkeys(_TITLES, -np.inf)
+    dearest = 0.0
     for _, arrays in bands.pairs(_ARRAYS):
         solved = ~np.isnan(arrays["cost"])
+        costs = np.abs(arrays["cost"])
+        dearest = costs.max(where=np.isfinite(costs), initial=dearest)
         taken = solved & (generator.random(len(solved)) < share)
         for name, values in _quantities(arrays).items():
             samples[name].append(values[taken])
             largest[name] = np.fmax.reduce(values, where=solved, initial=largest[name])
     joined = {name: np.concatenate(parts) for name, parts in samples.items()}
     finite = {name: values[np.isfinite(values)] for name, values in joined.items()}
-    is_exact = not summary.not_converged and largest["bracket"] <= _ROUND_OFF_PERCENT
+    # The second test is for the brackets that reach 0, which an absolute eps may leave wide.
+    is_narrow = largest["bracket"] <= 100 * _ROUND_OFF and summary.widest <= _ROUND_OFF * dearest
+    is_exact = is_narrow and not summary.not_converged
     is_idle = {"bracket": is_exact, "iterations": largest["iterations"] <= 0}
     shown = [
         Spread(name, _TITLES[name], values, largest[name], name in ("iterations", "time"))
