@@ -1,7 +1,7 @@
 """The measures along one side of a result, as a page shows them."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -61,14 +61,14 @@ class Ramp:
         self.stops = [to_hex(self.colours(share)) for share in np.linspace(0, 1, 9)]
 
     @classmethod
-    def of(cls, labels: Iterable[str]) -> "Ramp | None":
-        """For distinct labels that are measurements. A few whole numbers are names of classes."""
+    def of(cls, counts: Counter[str]) -> "Ramp | None":
+        """For labels that are measurements, given how often each occurs. Otherwise None."""
         try:
-            numbers = np.array(list(map(number_in, labels)))
+            numbers = np.array(list(map(number_in, counts)))
         except ValueError:
             return None
         numbers = np.unique(numbers[np.isfinite(numbers)])
-        if len(numbers) < 3 or (not (numbers % 1).any() and _count_classes(numbers)):
+        if len(numbers) < 3 or _are_classes(numbers, is_repeated=max(counts.values()) > 1):
             return None
         return cls(numbers[0], numbers[-1])
 
@@ -84,10 +84,12 @@ def number_in(label: str) -> float:
     return float(label.replace("_", "?"))  # Python would read the name 1_2 as twelve.
 
 
-def _count_classes(whole_numbers: np.ndarray) -> bool:
-    """Whether they look like 0, 1, 2, ..., as the digits and the codes of classes do."""
-    is_run = whole_numbers[0] in (0, 1) and (np.diff(whole_numbers) == 1).all()
-    return len(whole_numbers) <= (len(_TAB20) if is_run else _MOST_SCATTERED_CLASSES)
+def _are_classes(numbers: np.ndarray, is_repeated: bool) -> bool:
+    """Whether these sorted numbers are only codes: a few whole ones, or 0, 1, 2, ... in turn."""
+    if (numbers % 1).any():
+        return False
+    is_run = numbers[0] in (0, 1) and (np.diff(numbers) == 1).all()
+    return len(numbers) <= _MOST_SCATTERED_CLASSES or bool(is_run and is_repeated)
 
 
 class Palette:
@@ -105,6 +107,12 @@ class Palette:
         self._colours = dict(self.legend)
         if common and not self._colours.keys() >= set(labels):
             self.legend.append(("others" if len(counts) > len(common) else "no label", _OTHER))
+
+    @classmethod
+    def of(cls, *sides: Collection) -> "Palette":
+        """A measure that is on both sides, or in several pairs, counts once."""
+        measures = (pair for side in sides for pair in zip(side.names, side.labels, strict=True))
+        return cls([label for _, label in dict.fromkeys(measures)])
 
     def __call__(self, label: str) -> str:
         return self._colours.get(label, _OTHER if self._colours else _UNLABELLED)

@@ -97,10 +97,8 @@ def test_growth_updates_dry_runs_and_repairs_keep_the_scale(tmp_path, out):  # n
     first = run().load()
     saved(folder, Y, len(X))
     flags = "--layout", "points", "--standardise", "--rtol", 1e-9
-    assert re.search(
-        r"\b15\b.*to solve|To solve: +15\b",
-        invoke("pairwise", folder, "-o", out, *flags, "--dry-run").output,
-    )
+    dry_run = invoke("pairwise", folder, "-o", out, *flags, "--dry-run")
+    assert re.search(r"To solve: +15\n", dry_run.output)
     grown = run().load()
     assert_array_equal(grown.seconds[:4, :4], first.seconds)
     assert_allclose(grown.cost, exact(X + Y, X + Y, X), atol=1e-12)

@@ -147,7 +147,8 @@ def test_a_numeric_label_is_coloured_on_a_scale_and_the_embedding_is_saved(out, 
 @pytest.mark.parametrize(
     ("labels", "is_a_scale"),
     [
-        (range(12), False),
+        ([*range(30), 0], False),
+        (range(30), True),
         ([3, 5, 8], False),
         ([0.5, 1.5], False),
         (["1_2", "1_3", "2.5"], False),

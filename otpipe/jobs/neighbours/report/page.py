@@ -76,7 +76,7 @@ def write_search_report(store: ResultStore, output: Path, gallery: Gallery) -> N
         warnings=overview.warnings(store, survey.summary),
         problems=overview.problems(store, survey),
         k=k,
-        palette=Palette(sources.labels + targets.labels),
+        palette=Palette.of(sources, targets),
         spreads=drawn(_spreads(arrays, k), gallery),
         matches=found.cards(from_each_label(labels)),
         labelling=labelling,

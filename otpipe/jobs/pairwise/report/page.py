@@ -31,7 +31,7 @@ def write_pairwise_report(store: ResultStore, output: Path, gallery: Gallery) ->
     found = checked_survey(store)
     bands = Bands(store, allow_missing=True)
     sources, targets = collections(store)
-    palette = Palette(sources.labels + targets.labels)
+    palette = Palette.of(sources, targets)
     solved = found.summary.converged + found.summary.not_converged
     facts = overview.facts(store, found.summary)
     shown, is_exact = spreads(bands, found.summary) if solved else ([], False)
