@@ -57,8 +57,8 @@ def check_input(
 
     To standardise, a first pass leaves a scale with the reconciler, unless it has one.
     """
-    source.options.check_cost(reconciler.cost)
-    if source.options.standardise and reconciler.scale is None:
+    reconciler.options.check_cost(reconciler.cost)
+    if reconciler.options.standardise and reconciler.scale is None:
         reconciler.scale = _scale(source, reconciler, form, progress)
     form, records, faults = _checked(source, reconciler, form, progress, keep)
     if faults:
@@ -118,7 +118,7 @@ def _checked(
     forms = forms or Counter(record.form for record in records if record.form)
     form = form if form in forms else next((common for common, _ in forms.most_common(1)), None)
     if form is not None:
-        refuse_grids(form, source.options, f"each measure in {source.description} is")
+        refuse_grids(form, reconciler.options, f"each measure in {source.description} is")
     read = [record for record in records if record.form]
     if read and read[0].form != form and reconciler.labelling and source.options.skip_invalid:
         # The first measure will be left out, so it must not set the order of the others.

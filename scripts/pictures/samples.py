@@ -22,13 +22,13 @@ def draw(folder: Path) -> None:
     left.set_xticks([15, 30, 60, 150], ["15", "30", "60", "150"])
     left.xaxis.set_minor_formatter(NullFormatter())
     left.set_title("Small samples look far away", loc="left")
-    left.legend(frameon=False, loc="lower left")
+    left.legend(loc="lower left", handletextpad=0)
 
     right.hist(found["shuffled"], 30, color=GREY, label="shuffled labels")
     right.axvline(found["observed"], color=BLUE, label=f"true labels, p = {found['p_fair']:g}")
     right.set(xlabel="mean distance between suppliers, less that within", ylabel="shuffles")
     right.set_title("The suppliers differ", loc="left")
-    right.legend(frameon=False, loc="upper center")
+    right.legend(frameon=False, loc="center", bbox_to_anchor=(0.66, 0.88), handlelength=1)
 
     for axes in left, right:
         axes.spines[["top", "right"]].set_visible(False)

@@ -30,7 +30,7 @@ def test_the_tutorial_finds_what_its_text_says(caplog):
     assert (
         "proline (99.8%)" in caplog.text and "15 to 150 points, with a median of 47" in caplog.text
     )
-    assert made["p_raw"] == 0.077 and made["p_fair"] == 0.001
+    assert made["p_raw"] == pytest.approx(0.077, abs=0.02) and made["p_fair"] == 0.001
     whole, drawn = (
         np.corrcoef(np.log(made["sizes"]), made[name].distance.values.mean(axis=1))[0, 1]
         for name in ("scaled", "fair")

@@ -10,7 +10,7 @@ from otpipe.measures.measure import Form, Measure
 from otpipe.measures.names import listed
 from otpipe.measures.samples.scale import Pool
 
-WIDELY = 5.0  # Where sizes or masses are no more than an accident, most are within this ratio.
+_WIDELY = 5.0  # as for masses, since this warning takes the place of that one
 _NEARLY_ALL = 0.9  # of the variance
 # Principal components fall off too, but gradually. A slip of units leaves a gap at least this wide.
 _GAP = 10.0
@@ -98,7 +98,7 @@ def size_caution(collections: Sequence[Clouds]) -> str | None:
             f"{np.count_nonzero(sizes < most):,} of {len(sizes):,}. The smallest has {least:,}. "
             "They will look further from the rest than they are."
         )
-    if most < WIDELY * least or not all(each.are_samples for each in collections):
+    if most < _WIDELY * least or not all(each.are_samples for each in collections):
         return None
     return (
         f"The clouds' sizes range from {least:,} to {most:,} points, with a median of "

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from otpipe.measures.samples.cautions import WIDELY
 from otpipe.measures.store.reading import MeasureStore
 
+# Where masses are no more than an accident, such as the ink of digits, most are within this ratio.
+_WIDELY = 5.0
 _LEAST_SAMPLE = 16
 
 
@@ -37,7 +38,7 @@ def mass_range(store: MeasureStore) -> tuple[float, float]:
 def scaling_note(*stores: MeasureStore) -> str | None:
     """What a run that scales these measures to mass 1 should say, if anything."""
     masses = [mass for store in dict.fromkeys(stores) for mass in mass_range(store)]
-    if max(masses) < WIDELY * min(masses):
+    if max(masses) < _WIDELY * min(masses):
         return None
     return (
         f"The measures' total masses range from {min(masses):.3g} to {max(masses):.3g}, and each "

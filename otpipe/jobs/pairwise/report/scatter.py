@@ -16,11 +16,10 @@ def scatter(embedding: Embedding, labels: list[str], palette: Palette) -> Figure
     """`labels` are those of the embedding's rows."""
     figure = new_figure(6.0, 4.8)
     axes = figure.subplots()
-    x, y = embedding.points.T
+    x, y = (embedding.points * [1, -1]).T  # On the page, the second axis runs down.
     area = float(np.clip(8000 / len(x), 2, 40))
     axes.scatter(x, y, area, list(map(palette, labels)), alpha=0.85, linewidths=0)
     axes.set_aspect("equal", adjustable="datalim")
-    axes.invert_yaxis()  # as on the page
     axes.set(xlabel="axis 1", ylabel="axis 2")
     axes.set_title(f"{embedding.explained:.0%} of the variance", loc="left", fontsize=10)
     axes.spines[["top", "right"]].set_visible(False)
