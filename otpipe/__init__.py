@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from otpipe.estimators.distances import DistanceTransformer as DistanceTransformer
     from otpipe.estimators.neighbours import NeighboursTransformer as NeighboursTransformer
     from otpipe.jobs.neighbours.api import neighbors, neighbours
+    from otpipe.jobs.neighbours.index import Index
     from otpipe.jobs.pairwise.api import pairwise
     from otpipe.jobs.pairwise.plans.opening import open_solution
     from otpipe.jobs.study.api import study
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 # The two transformers are public too. They need scikit-learn, which `import *` must not.
 __all__ = [
     "Cloud",
+    "Index",
     "InputError",
     "OtpipeError",
     "RunError",
@@ -40,6 +42,7 @@ __all__ = [
 _HOMES = {
     "Cloud": "otpipe.transport.cloud",
     "DistanceTransformer": "otpipe.estimators.distances",
+    "Index": "otpipe.jobs.neighbours.index",
     "NeighboursTransformer": "otpipe.estimators.neighbours",
     "neighbors": "otpipe.jobs.neighbours.api",
     "neighbours": "otpipe.jobs.neighbours.api",

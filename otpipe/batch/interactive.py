@@ -2,14 +2,11 @@
 
 from __future__ import annotations
 
-import atexit
 import os
-import shutil
-import tempfile
 import warnings
 from collections.abc import Mapping
 from contextlib import AbstractContextManager, nullcontext
-from pathlib import Path
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from otpipe.batch.displays import Log, display, showing
@@ -19,6 +16,7 @@ from otpipe.batch.run import run_job
 from otpipe.batch.watcher import Watcher
 from otpipe.keywords import checked_keywords
 from otpipe.options import build
+from otpipe.results.temporary import TemporaryFolder
 
 if TYPE_CHECKING:
     import xarray
@@ -33,19 +31,24 @@ def dataset_of(
     out: str | os.PathLike[str] | None,
     **fields: Any,
 ) -> xarray.Dataset:
-    """Run a job for a public `function`; without `out`, in a store that is kept until exit.
+    """Run a job for a public `function`; without `out`, in a store that the Dataset keeps.
 
     `given` are the caller's keywords, and `fields` are the job's other fields.
     """
     given = checked_keywords(function, given, kind, RunOptions)
     options = build(RunOptions, given)
-    job = build(kind, given, out=_temporary_store() if out is None else out, **fields)
+    folder = TemporaryFolder() if out is None else None
+    job = build(kind, given, out=out if folder is None else folder.store, **fields)
     refuse_update(job, options)
-    with _watching(options.progress) as watcher:
+    with watching(options.progress) as watcher:
         summary = run_job(job, options, watcher, from_python=True).summary
-    from otpipe.results.dataset import open_results
+    from otpipe.results.dataset import as_dataset
+    from otpipe.results.store import ResultStore
 
-    dataset = open_results(job.out)
+    store = replace(ResultStore.open(job.out), folder=folder)
+    dataset = as_dataset(store)
+    for remark in store.kind.remarks(store):
+        warnings.warn(remark, RuntimeWarning, stacklevel=3)
     if summary.converged < summary.total:
         warnings.warn(_shortfall(summary, dataset.attrs), RuntimeWarning, stacklevel=3)
     return dataset
@@ -67,13 +70,7 @@ def _shortfall(summary: Summary, attrs: Mapping[str, Any]) -> str:
     )
 
 
-def _temporary_store() -> Path:
-    folder = tempfile.mkdtemp(prefix="otpipe-")
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    return Path(folder) / "results.zarr"
-
-
-def _watching(progress: bool | None) -> AbstractContextManager[Watcher]:
+def watching(progress: bool | None) -> AbstractContextManager[Watcher]:
     """Unasked, progress shows only where somebody is watching."""
     shown = display()
     wanted = not isinstance(shown, Log) if progress is None else progress

@@ -58,7 +58,8 @@ def _run(job: Job, options: RunOptions, watcher: Watcher) -> tuple[list[str], in
     outcome = outcome_of(store, found, MOST_FAILURES_SHOWN) | {"is_limited": store.is_limited}
     outcome["findings"] = store.kind.findings(store)
     status = 0 if outcome["converged"] == outcome["total"] else SOME_UNCONVERGED
-    return outcome_lines(outcome, time.monotonic() - started, str(job.out)), status
+    lines = outcome_lines(outcome, time.monotonic() - started, str(job.out))
+    return lines + store.kind.remarks(store), status
 
 
 def _estimate(job: Job, options: RunOptions, watcher: Watcher) -> tuple[list[str], int]:

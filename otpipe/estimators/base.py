@@ -3,8 +3,6 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from os import PathLike
-from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any, Self
 
 import numpy as np
@@ -107,23 +105,25 @@ class MeasureTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Base
                 'layout="grids", a row of bins each.'
             )
 
-    @contextmanager
-    def _job_options(self) -> Iterator[dict[str, Any]]:
-        """With a result store that lasts only this long, since a search makes hundreds."""
+    def _checked_options(self) -> dict[str, Any]:
         check_is_fitted(self)
         if not isinstance(self.options, dict | None):
             raise InputError(f"options must be a dict of keywords, not {self.options!r}.")
         options = self._given_options()
         for name in filter(options.get, _CHANGING_THE_COUNT):
             raise InputError(f"A transformer gives a row for every measure. Leave out {name}.")
-        with TemporaryDirectory(prefix="otpipe-") as folder:
-            try:
-                yield {"progress": False, **options, "out": Path(folder) / "results.zarr"}
-            except InvalidMeasures as error:
-                raise InputError(
-                    f"{error.faults}\nFix them, or take them out of X and y. An option goes in "
-                    'the parameter options, as in options={"missing_as_zero": True}.'
-                ) from None
+        return {"progress": False, **options}
+
+    @contextmanager
+    def _job_options(self) -> Iterator[dict[str, Any]]:
+        """For a job with a temporary store, whose invalid measures are then put in our terms."""
+        try:
+            yield self._checked_options() | {"out": None}
+        except InvalidMeasures as error:
+            raise InputError(
+                f"{error.faults}\nFix them, or take them out of X and y. An option goes in "
+                'the parameter options, as in options={"missing_as_zero": True}.'
+            ) from None
 
 
 def sample_count(X: Any) -> int:

@@ -1,15 +1,29 @@
 """`otpipe.NeighboursTransformer`"""
 
-from typing import Any
+from contextlib import suppress
+from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
 
-from otpipe.errors import InputError
+from otpipe.batch.options import RunOptions
+from otpipe.errors import InputError, OtpipeError
 from otpipe.estimators.base import MeasureTransformer
 from otpipe.jobs.neighbours.api import neighbours
+from otpipe.jobs.neighbours.index import OF_A_STORE, Index
+from otpipe.options import options_of
+from otpipe.resources import usable_cpus
 from otpipe.results.export.graph import sparse_graph
+from otpipe.transport.jit.warm_up import solving_clock
 from otpipe.transport.settings import whole_number
+
+_NOT_OF_AN_INDEX = ("n_neighbors", "mode", "radius", "workers", "progress", "out")
+# After this long here, queries that will take that long in all go to a job with several workers.
+_TRIAL_SECONDS, _JOB_SECONDS = 0.5, 15.0
+
+
+def _are_same(ours: dict[str, Any], theirs: dict[str, Any]) -> bool:
+    return ours.keys() == theirs.keys() and all(ours[name] is theirs[name] for name in ours)
 
 
 class NeighboursTransformer(MeasureTransformer):
@@ -61,20 +75,66 @@ class NeighboursTransformer(MeasureTransformer):
         self.workers = workers
         self.options = options
 
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Read the collection into an `otpipe.Index`. Most faults wait for the first transform."""
+        super().fit(X)
+        self._kept: list[tuple[Index, dict[str, Any]]] = []
+        with suppress(OtpipeError):
+            self._index(self._checked_options())
+        return self
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the index, which the first transform makes again from the measures."""
+        return {name: value for name, value in super().__getstate__().items() if name != "_kept"}
+
     def transform(self, X: Any) -> sparse.csr_matrix:
         """A row for each of `X`, nearest first, and a column for each fitted measure."""
         with self._job_options() as options:
             mode = options.pop("mode", None)
             queries, count = self._queries(X)
             k = self._row_length(options.pop("n_neighbors", None), mode)
-            found = neighbours(queries, self.measures_, k, **options)
-            self._check_counts(
-                count, found.sizes["source"], found.sizes.get("target", self.n_samples_fit_)
-            )
-            graph = sparse_graph(found["index"].values, found.distance.values, self.n_samples_fit_)
+            lists = self._search_here(queries.source, count, k, options)
+            if lists is None:
+                found = neighbours(queries, self.measures_, k, **options)
+                self._check_counts(count, found.sizes["source"], self.n_samples_fit_)
+                lists = found["index"].values, found.distance.values
+        graph = sparse_graph(*lists, self.n_samples_fit_)
         if mode == "connectivity":
             graph.data = np.ones_like(graph.data)
         return graph
+
+    def _search_here(
+        self, X: Any, count: int, k: int, options: dict[str, Any]
+    ) -> tuple[np.ndarray, np.ndarray] | None:
+        """The indices and distances; None if a job is called for, or would be done sooner."""
+        if (index := self._index(options)) is None:
+            return None
+        answers, rows = index._query_each(X, k, options.get("radius"))
+        self._check_counts(count, rows, len(index))
+        targets, distances = np.full((rows, k), -1), np.full((rows, k), np.inf)
+        may_leave = rows > 1 and options.get("workers", usable_cpus()) != 1
+        started = solving_clock()
+        for row, found in enumerate(answers):
+            listed = slice(len(found.index))
+            targets[row, listed], distances[row, listed] = found.index, found.distance
+            spent = solving_clock() - started
+            is_early = _TRIAL_SECONDS < spent and 2 * row < rows
+            if may_leave and is_early and spent * rows / (row + 1) > _JOB_SECONDS:
+                return None
+        return targets, distances
+
+    def _index(self, options: dict[str, Any]) -> Index | None:
+        """None if an option says where or how a job is to run."""
+        wanted = {name: value for name, value in options.items() if name not in _NOT_OF_AN_INDEX}
+        if options["progress"] or wanted.keys() & {*options_of(RunOptions), *OF_A_STORE}:
+            return None
+        kept: list[tuple[Index, dict[str, Any]]] = vars(self).setdefault("_kept", [])
+        for index, made_with in kept:
+            if _are_same(made_with, wanted):  # Parameters may be set after the fit.
+                return index
+        index = Index(self.measures_, progress=False, **wanted)
+        kept[:] = [(index, wanted)]
+        return index
 
     def _row_length(self, n_neighbors: Any, mode: Any) -> int:
         if mode not in ("distance", "connectivity"):

@@ -1,19 +1,34 @@
-"""The ground cost between the measures of two stores."""
+"""The ground cost between the measures of two collections."""
 
 import math
 from collections.abc import Sequence
+from typing import Protocol
 
 import numpy as np
 
 from otpipe.errors import InputError
-from otpipe.measures.measure import Measure
+from otpipe.measures.measure import Form, Measure
 from otpipe.measures.options import format_shape
-from otpipe.measures.store import MeasureStore
 from otpipe.transport.batches import Packed
 from otpipe.transport.costs import Cost, Given, ground_cost
 from otpipe.transport.geometry import Geometry, Grid, Matrix, Points, geometry_between
 from otpipe.transport.problem import Size
 from otpipe.transport.settings import Settings
+
+
+class Placed(Protocol):
+    """Where a collection's bins lie, as a measure store tells it."""
+
+    @property
+    def form(self) -> Form: ...
+    @property
+    def shape(self) -> tuple[int, ...] | None: ...
+    @property
+    def spacing(self) -> list[float] | None: ...
+    @property
+    def coordinates(self) -> np.ndarray | None: ...
+    @property
+    def largest_support(self) -> int: ...
 
 
 class PairGeometry:
@@ -26,7 +41,7 @@ class PairGeometry:
             clouds, and for a matrix.
     """
 
-    def __init__(self, sources: MeasureStore, targets: MeasureStore, cost: str | Cost | np.ndarray):
+    def __init__(self, sources: Placed, targets: Placed, cost: str | Cost | np.ndarray):
         self._stores = sources, targets
         self._shared: Geometry | None = None
         self.places: tuple[np.ndarray | None, np.ndarray | None] = None, None
@@ -87,7 +102,7 @@ class PairGeometry:
         return points if measure.weights.any() else np.ones_like(points)
 
 
-def _shared_points(store: MeasureStore) -> np.ndarray | None:
+def _shared_points(store: Placed) -> np.ndarray | None:
     if store.shape is None:
         return None
     if store.coordinates is not None:
@@ -95,7 +110,7 @@ def _shared_points(store: MeasureStore) -> np.ndarray | None:
     return Grid(store.shape, spacing=store.spacing).places[0]
 
 
-def _common_grid(sources: MeasureStore, targets: MeasureStore, cost: Cost) -> Grid:
+def _common_grid(sources: Placed, targets: Placed, cost: Cost) -> Grid:
     first, second = (Grid(store.shape or (), cost, store.spacing) for store in (sources, targets))
     if first.shape != second.shape:
         raise InputError(
@@ -111,10 +126,10 @@ def _common_grid(sources: MeasureStore, targets: MeasureStore, cost: Cost) -> Gr
     return first
 
 
-def _given_matrix(sources: MeasureStore, targets: MeasureStore, cost: np.ndarray) -> Matrix:
+def _given_matrix(sources: Placed, targets: Placed, cost: np.ndarray) -> Matrix:
     if sources.shape is None or targets.shape is None:
         raise InputError("Point clouds have no common cost matrix. Give the name of a cost.")
-    if any(store.spacing or store.recipe["coordinates"] for store in (sources, targets)):
+    if any(store.spacing or store.coordinates is not None for store in (sources, targets)):
         raise InputError("A cost matrix takes the place of spacing and coordinates. Give only one.")
     matrix = Matrix.checked(cost)
     sizes = math.prod(sources.shape), math.prod(targets.shape)

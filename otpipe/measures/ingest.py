@@ -88,7 +88,7 @@ def ingest(
     that of the pooled points of the input that sets it.
     """
     location = Location.of(place)
-    options = _with_stored_geometry(source, options)
+    options = with_stored_geometry(source, options)
     opened = open_source(source, options)
     opened = replace(opened, scale=(searched or opened).scale or scale, searched=searched)
     if is_path(source) and f"{Location.of(source)}/".startswith(f"{location}/"):
@@ -304,7 +304,7 @@ class _Ingest:
             self.progress("Storing", done, len(records))
 
 
-def _with_stored_geometry(source: Any, options: ReadOptions) -> ReadOptions:
+def with_stored_geometry(source: Any, options: ReadOptions) -> ReadOptions:
     """A copy of a measure store keeps its bins where they are."""
     if not is_path(source) or not is_measure_store(source):
         return options

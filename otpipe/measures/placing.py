@@ -83,6 +83,10 @@ class Placer:
             self._check_directions(self.table, grid)
         return self._as_cloud(grid) if self.options.as_clouds else grid
 
+    def take_over_from(self, other: "Placer") -> None:
+        """Start from the coordinates that it has looked up."""
+        self._last_coordinates = other._last_coordinates
+
     def meet_cloud(self) -> None:
         self.has_clouds = True
         for shape, axes in self.axes.items() if self.options.use_positions else ():

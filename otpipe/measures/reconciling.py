@@ -4,6 +4,7 @@
 the input says, or else refuses the measure or warns. It touches no store.
 """
 
+import copy
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
@@ -101,6 +102,16 @@ class Reconciler:
     def labelling_of(self, form: Form) -> Labelling:
         """As the converted measures have it, which folding or resizing may have changed."""
         return Labelling(self._placer.axes.get(form.shape, ())) if form.shape else self.labelling
+
+    def follower(self, options: ReadOptions, form: Form, keeps_order: bool) -> "Reconciler":
+        """For measures that will meet these, which have this `form`. This one stays as it is."""
+        other = copy.copy(self)
+        other.options, other.meets_clouds = options, form.shape is None
+        other._first_labelling = self.labelling if keeps_order else Labelling()
+        other._forget()
+        other.doubts |= self.doubts
+        other._placer.take_over_from(self._placer)
+        return other
 
     def start_again_with(self, leader: Candidate | None) -> None:
         """Forget the measures so far. Those to come are put in the order of `leader`."""

@@ -43,9 +43,12 @@ def open_results(path: str | os.PathLike[str] | Location) -> xarray.Dataset:
     `status` is 0 (pending) or 3 (failed), they are NaN. Reading a damaged tile raises `RunError`.
 
     A search's Dataset also has each neighbour's `name`, and its `label` if there are labels.
-    Without a result, these are empty and `index` is -1.
+    Without a result, or past the end of a short list, these are empty and `index` is -1.
     """
-    store = ResultStore.open(path)
+    return as_dataset(ResultStore.open(path))
+
+
+def as_dataset(store: ResultStore) -> xarray.Dataset:
     meaning = {"long_name": store.attrs.get("distance", "distance")}
     distance = replace(store.layout.by_name["cost"], name="distance", attrs=meaning)
     dataset = xarray.Dataset(

@@ -27,6 +27,7 @@ class Kind:
         named_by: The coordinates that name a cell. By default, those of the store's dimensions.
         finish_dataset: From a store and the Dataset of its arrays to the Dataset that users get.
         findings: From a finished store to what its summary says beyond the counts, by heading.
+        remarks: From a store to the warnings that a run gives of its results.
         command_help: The help of its command, if it has one beside `otpipe run`.
     """
 
@@ -38,6 +39,7 @@ class Kind:
     named_by: tuple[str, ...] = ()
     finish_dataset: Callable[[Any, Any], Any] = lambda store, dataset: dataset
     findings: Callable[[Any], dict[str, str]] = lambda store: {}
+    remarks: Callable[[Any], list[str]] = lambda store: []
     command_help: str | None = None
 
 

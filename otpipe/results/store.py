@@ -12,6 +12,7 @@ from otpipe.errors import InputError, RunError
 from otpipe.results.contents import digest
 from otpipe.results.kinds import Kind, kind_named
 from otpipe.results.layout import STATUS, Layout
+from otpipe.results.temporary import TemporaryFolder
 from otpipe.results.tiles import Tiles
 from otpipe.storage import stores
 from otpipe.storage.location import Location
@@ -31,6 +32,7 @@ class LostMetadata(RunError):
 class ResultStore:
     location: Location
     attrs: dict[str, Any]
+    folder: TemporaryFolder | None = None  # of a temporary store, which lasts while this does
 
     @classmethod
     def find(cls, location: Location) -> "ResultStore | None":

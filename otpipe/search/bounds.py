@@ -1,16 +1,14 @@
-"""Which lower bounds a search uses, and setting them up for a collection and for a query."""
+"""Which lower bounds a search uses, and setting them up for a query."""
 
 import math
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 
 import numpy as np
 
-from otpipe.errors import OtpipeError
-from otpipe.measures.geometry import PairGeometry
 from otpipe.measures.measure import Measure
-from otpipe.search.candidates import Candidates
+from otpipe.search.collection import Searchable
 from otpipe.search.query import Standing
+from otpipe.transport import batches
 from otpipe.transport.arrays import Floats, Indices
 from otpipe.transport.bounds import queue
 from otpipe.transport.bounds.potentials import (
@@ -22,14 +20,7 @@ from otpipe.transport.bounds.potentials import (
     remember,
 )
 from otpipe.transport.bounds.probes import SECONDS_FOR_EACH_COST, Probes, probe
-from otpipe.transport.bounds.slices import (
-    NO_SLICES,
-    Frames,
-    Summaries,
-    Summariser,
-    can_slice,
-    first_frame,
-)
+from otpipe.transport.bounds.slices import NO_SLICES, first_frame
 from otpipe.transport.bounds.tables import NO_TABLE, CostTable, table_between, table_of
 from otpipe.transport.costs import Cost
 from otpipe.transport.formulas import as_columns, chosen_columns
@@ -38,65 +29,31 @@ from otpipe.transport.methods.cells.ordering import tree_order
 from otpipe.transport.problem import Size
 from otpipe.transport.proof.allowances import MASS_SUM
 from otpipe.transport.routing import SMALL, route
-from otpipe.transport.settings import Settings
 from otpipe.transport.solution import Solution
 
-_SAMPLE_MEASURES, _SAMPLE_POINTS = 64, 256  # plenty to find a centre and principal axes
 # Past this many costs the solver needs no matrix, and is quicker than making one.
 _MOST_COSTS = 2**22
 # With more, a probe's time goes to its transforms, and fewer sweeps save none.
 _MOST_BINS_FOR_BRIEF_ROUNDS = 256
 _CALL_SECONDS = 1e-4  # what a solve takes beyond its method
+# Once this many more than 2 k have been solved, candidates may be too alike for any bound to part.
+_CROWD, _MOST_AT_ONCE = 16, 256
 WORKING_BYTES = POTENTIALS_BYTES + 16 * _MOST_COSTS
 _NO_POINTS = queue.OwnPoints(np.empty((0, 0)), np.empty(0))
-
-
-class Searchable:
-    """What a worker knows of the collection before any query. Making it reads every measure."""
-
-    def __init__(self, candidates: Candidates, geometry: PairGeometry, settings: Settings) -> None:
-        self.candidates, self.geometry, self.settings = candidates, geometry, settings
-        self.usual_support = math.ceil(candidates.store.supports.mean())
-        self.summaries: Summaries | None = None
-        # Shadows say nothing of a plan that may leave mass out.
-        if settings.mass_penalty is None and can_slice(geometry.cost):
-            frames = Frames(geometry.cost, list(self._sample()), len(candidates))
-            self.summaries = Summaries(frames, len(candidates))
-            self.summarise, of_target = (Summariser(frames, each) for each in geometry.places)
-        for row, measure in enumerate(candidates.load()):
-            if self.summaries is not None:
-                with self.naming(row):
-                    self.summaries[row] = of_target(measure.weights, measure.points)
-
-    @contextmanager
-    def naming(self, row: int) -> Iterator[None]:
-        """Say which candidate an error is about."""
-        try:
-            yield
-        except OtpipeError as error:
-            raise type(error)(f"With '{self.candidates.store.names[row]}': {error}") from error
-
-    def _sample(self) -> Iterator[Floats]:
-        """Some embedded points of the first measures."""
-        for row, measure in enumerate(self.candidates.store.read(slice(_SAMPLE_MEASURES))):
-            points = self.geometry.places[1] if measure.points is None else measure.points
-            assert points is not None
-            points = points[measure.weights.ravel() > 0]
-            with self.naming(row):
-                embedded = self.geometry.cost.embed(points)
-            yield embedded[:: -(-len(points) // _SAMPLE_POINTS)]
 
 
 class QueryBounds:
     """The lower bounds from one query to every candidate, `values`, and the means to raise them."""
 
-    def __init__(self, collection: Searchable, query: Measure, k: int) -> None:
-        self._collection, self._query = collection, query
+    def __init__(
+        self, collection: Searchable, query: Measure, k: int, reach: float = math.inf
+    ) -> None:
+        self._collection, self._query, self._k = collection, query, k
         self._support: Indices = query.weights.nonzero()[0]
         candidates, cost = collection.candidates, collection.geometry.cost
         penalty = collection.settings.mass_penalty
         # Where the candidates share their bins, one geometry serves them all.
-        shared = self._geometry(0) if candidates.store.shape else None
+        shared = self._geometry(0) if candidates.form.shape else None
         self.values = _floor(query, candidates.masses, _least_cost(cost, shared), penalty)
         self._slices = NO_SLICES
         if collection.summaries is not None:
@@ -104,9 +61,12 @@ class QueryBounds:
             self._slices = collection.summaries.against(summary)
             first_frame(self._slices, self.values)
 
+        sizes = len(self._support), collection.usual_support
+        geometry = shared or collection.geometry.example()
+        self._usual_pair = Size.expected(geometry, collection.settings, *sizes)
         rounds = self._rounds_that_pay(shared)
-        is_small = max(len(self._support), collection.usual_support) <= _MOST_BINS_FOR_BRIEF_ROUNDS
-        self._probes = Probes.none_yet(len(candidates), rounds, k if is_small else 0)
+        is_small = max(sizes) <= _MOST_BINS_FOR_BRIEF_ROUNDS
+        self._probes = Probes.none_yet(len(candidates), rounds, k if is_small else 0, reach)
         if rounds != 0:
             self._support = self._in_compact_blocks(self._support)
         self._table, self._transform, self._own, bins = NO_TABLE, None, _NO_POINTS, 0
@@ -140,8 +100,16 @@ class QueryBounds:
             f = levelled(potentials, f)
             record(potentials, f, self._transform(f))
 
-    def in_turn(self, rows: Indices, standing: Callable[[], Standing]) -> Iterator[int]:
-        """Those of `rows` that no bound keeps out of the list, the least bound first."""
+    def in_turn(
+        self,
+        rows: Indices,
+        standing: Callable[[], Standing],
+        solve_ahead: Callable[[Indices], None] = lambda rows: None,
+    ) -> Iterator[int]:
+        """Those of `rows` that no bound keeps out of the list, the least bound first.
+
+        A crowd of small pairs is shown to `solve_ahead` before its turn.
+        """
         candidates, heap = self._collection.candidates, queue.heap_of(rows, self.values)
         means = (
             self._slices,
@@ -151,9 +119,13 @@ class QueryBounds:
             self._own,
             candidates.in_memory,
         )
-        need = queue.SOLVE
+        need, taken = queue.SOLVE, 0
         while need != queue.NOTHING_LEFT:
-            due, need = queue.advance(heap, *means, *standing())
+            crowd = min(taken, _MOST_AT_ONCE) if self._is_crowd(taken) else 0
+            due, need = queue.advance(heap, *means, *standing(), crowd)
+            if crowd and len(due):
+                solve_ahead(due)
+            taken += len(due)
             yield from due.tolist()
             if need == queue.READ:
                 candidates.fetch(heap.rows[: heap.size[0]])
@@ -163,6 +135,10 @@ class QueryBounds:
                     table = self._table_of(self._geometry(row))
                 given = self._probes, self._potentials, table, candidates.in_memory
                 self.values[row] = probe(*given, row, self.values[row])
+
+    def _is_crowd(self, solved: int) -> bool:
+        """Whether so many have had to be solved that the rest had better be solved together."""
+        return solved > 2 * self._k + _CROWD and batches.suits(self._usual_pair)
 
     def _in_compact_blocks(self, bins: Indices) -> Indices:
         """Sweeps skip blocks of 16 bins, and can skip more if each block's lie close together."""
@@ -187,11 +163,10 @@ class QueryBounds:
 
     def _rounds_that_pay(self, shared: Geometry | None) -> int | None:
         """How many rounds of probing are quicker than solving; None for all."""
-        collection, n, m = self._collection, len(self._support), self._collection.usual_support
+        n, m = len(self._support), self._collection.usual_support
         if not self._affords_table(shared):
             return 0
-        geometry = shared or collection.geometry.example()
-        method, seconds, _ = route(Size.expected(geometry, collection.settings, n, m))
+        method, seconds, _ = route(self._usual_pair)
         if _CALL_SECONDS + seconds < SECONDS_FOR_EACH_COST * n * m:
             return 0
         # The small simplex starts with sweeps of its own, and ends sooner than more rounds would.

@@ -1,23 +1,35 @@
-"""The collection that is searched, as a worker holds it: only the bins with mass, end to end."""
+"""The collection that is searched, as it is held: only the bins with mass, end to end."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from typing import Protocol
 
 import numpy as np
 
-from otpipe.measures.measure import Measure
+from otpipe.measures.measure import Form, Measure
 from otpipe.measures.store import MeasureStore
+from otpipe.search.query import Copies
 from otpipe.transport.arrays import Indices
 from otpipe.transport.bounds.collection import MeasuresInMemory
 from otpipe.transport.settings import Settings
 from otpipe.transport.weights import weights_for
 
-_VALUES_AT_ONCE = 2**20  # few enough to read without raising the peak memory
 _MOST_FETCHED = 15  # each may take a read of its own, and only the nearest are likely to matter
 
 
+class Listing(Protocol):
+    """What is known of each measure before it is read, as a measure store tells it."""
+
+    @property
+    def names(self) -> list[str]: ...
+    @property
+    def digests(self) -> list[str]: ...
+    @property
+    def supports(self) -> np.ndarray: ...
+
+
 def bytes_to_hold(store: MeasureStore) -> int:
-    return int(store.supports.sum()) * _entry_bytes(store)
+    return int(store.supports.sum()) * _entry_bytes(store.form)
 
 
 def prepared(measure: Measure, settings: Settings) -> Measure:
@@ -26,29 +38,38 @@ def prepared(measure: Measure, settings: Settings) -> Measure:
 
 
 class Candidates:
-    """If `room` bytes cannot hold every measure, the others are read when they are needed.
+    """Of a measure and its copies, only the first is held.
 
-    Attributes:
-        contents: For each measure, a number that its copies share.
+    With a `store`, they take up at most `room` bytes, and the others are read when they are needed.
     """
 
-    def __init__(self, store: MeasureStore, settings: Settings, room: int) -> None:
-        self.store, self._settings, self._used = store, settings, 0
-        fitting = max(room // _entry_bytes(store), store.largest_support)
-        capacity = min(int(store.supports.sum()), fitting)
+    def __init__(
+        self,
+        form: Form,
+        listing: Listing,
+        settings: Settings,
+        store: MeasureStore | None = None,
+        room: int = 0,
+    ) -> None:
+        self.form, self.names, self.supports = form, listing.names, listing.supports
+        self.copies = Copies(listing.digests)
+        self._store, self._settings, self._used = store, settings, 0
+        count, longest = len(self.names), int(self.supports.max())
+        capacity = int(self.supports.sum() - self.supports[self.copies.later].sum())
+        if store is not None:
+            capacity = min(capacity, max(room // _entry_bytes(form), longest))
         self.in_memory = MeasuresInMemory(
-            np.full(len(store), -1),
-            np.full(len(store), -1),
+            np.full(count, -1),
+            np.full(count, -1),
             np.empty(capacity),
-            np.empty(capacity if store.shape else 0, np.uint32),
-            np.empty((0 if store.shape else capacity, store.form.dimension or 0)),
-            store.largest_support,
+            np.empty(capacity if form.shape else 0, np.uint32),
+            np.empty((0 if form.shape else capacity, form.dimension or 0)),
+            longest,
         )
-        self.masses = np.empty(len(store))
-        self.contents = np.unique(np.array(store.digests, "S"), return_inverse=True)[1]
+        self.masses = np.empty(count)
 
     def __len__(self) -> int:
-        return len(self.store)
+        return len(self.names)
 
     def __getitem__(self, row: int) -> Measure:
         """A copy, which stays as it is when others are read."""
@@ -56,32 +77,32 @@ class Candidates:
         if measures.starts[row] < 0:
             self.fetch(np.array([row]))
         span = slice(measures.starts[row], measures.stops[row])
-        if self.store.shape is not None:
-            weights = np.zeros(math.prod(self.store.shape))
+        if self.form.shape is not None:
+            weights = np.zeros(math.prod(self.form.shape))
             weights[measures.bins[span]] = measures.weights[span]
             return Measure(weights)
         if span.start == span.stop:  # a point without mass stands in for an empty cloud
             return Measure(np.zeros(1), np.ones((1, measures.points.shape[1])))
         return Measure(measures.weights[span].copy(), measures.points[span].copy())
 
-    def load(self) -> Iterator[Measure]:
-        """Read and yield every measure, and keep those that fit."""
-        measures, supports = self.in_memory, self.store.supports
-        size = math.prod(self.store.shape or (measures.longest, measures.points.shape[1]))
-        step = max(1, _VALUES_AT_ONCE // max(size, 1))
-        for start in range(0, len(self), step):
-            for row, stored in enumerate(self.store.read(slice(start, start + step)), start):
-                measure = prepared(stored, self._settings)
-                self.masses[row] = measure.weights.sum()
-                if self._used + supports[row] <= len(measures.weights):
-                    self._keep(row, measure)
-                yield measure
+    def load(self, measures: Iterable[Measure]) -> Iterator[tuple[int, Measure]]:
+        """Keep those that fit. Yields each that is no copy, prepared, with its row."""
+        for row, (first, read) in enumerate(zip(self.copies.first.tolist(), measures, strict=True)):
+            if first != row:
+                self.masses[row] = self.masses[first]
+                continue
+            measure = prepared(read, self._settings)
+            self.masses[row] = measure.weights.sum()
+            if self._used + self.supports[row] <= len(self.in_memory.weights):
+                self._keep(row, measure)
+            yield row, measure
 
     def fetch(self, rows: Indices) -> None:
         """Read the first of `rows` and a few of the next, if need be in place of all others."""
+        assert self._store is not None
         starts, supports, capacity = (
             self.in_memory.starts,
-            self.store.supports,
+            self.supports,
             len(self.in_memory.weights),
         )
         rows = rows[:_MOST_FETCHED]
@@ -89,7 +110,7 @@ class Candidates:
         if self._used + supports[rows[starts[rows] < 0]].sum() > capacity:
             starts[:], self._used = -1, 0
         missing = rows[starts[rows] < 0]
-        for row, stored in zip(missing, self.store.read(missing), strict=True):
+        for row, stored in zip(missing, self._store.read(missing), strict=True):
             self._keep(row, prepared(stored, self._settings))
 
     def _keep(self, row: int, measure: Measure) -> None:
@@ -103,6 +124,6 @@ class Candidates:
         measures.starts[row], measures.stops[row], self._used = span.start, span.stop, span.stop
 
 
-def _entry_bytes(store: MeasureStore) -> int:
+def _entry_bytes(form: Form) -> int:
     """A weight, and its bin's number or its point."""
-    return 8 + (4 if store.shape else 8 * (store.form.dimension or 0))
+    return 8 + (4 if form.shape else 8 * (form.dimension or 0))

@@ -4,7 +4,7 @@ import math
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from otpipe.transport import pulse
 from otpipe.transport.arrays import Floats, Moves
@@ -66,6 +66,11 @@ class Size(NamedTuple):
         return math.sqrt(max(DEFAULT_RTOL / (self.settings.rtol or DEFAULT_RTOL), 1))
 
 
+def fixed_cost(settings: Settings, surplus: Any) -> Any:
+    """The penalty on a difference of the totals, which no plan can avoid and `rtol` leaves out."""
+    return abs(surplus) * (0.0 if settings.solver == "exact" else settings.mass_penalty or 0.0)
+
+
 class Estimate(NamedTuple):
     seconds: float
     memory: int
@@ -117,10 +122,9 @@ class Problem:
 
     @property
     def fixed_cost(self) -> float:
-        """The penalty on the difference of the totals, which no plan can avoid."""
-        if self.settings.mass_penalty is None or self.settings.solver == "exact":
+        if self.settings.mass_penalty is None:
             return 0.0
-        return self.settings.mass_penalty * abs(float(self.a.sum() - self.b.sum()))
+        return float(fixed_cost(self.settings, self.a.sum() - self.b.sum()))
 
     @property
     def most_sweeps(self) -> int:

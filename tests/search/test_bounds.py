@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from otpipe.search.candidates import MeasuresInMemory
-from otpipe.search.query import Bracket, Query
+from otpipe.search.query import Bracket, Copies, Query
 from otpipe.transport.bounds.potentials import KnownPotentials, remember
 from otpipe.transport.bounds.probes import Probes, probe
 from otpipe.transport.bounds.slices import Frames, Summaries, Summariser, raise_by_slices
@@ -89,6 +89,6 @@ def test_any_potential_gives_a_true_bound(seed, unit, offset, detour, noise):
 
 
 def test_a_bound_above_a_cost_is_reported_and_never_hidden():
-    query = Query(1, np.ones(1), np.zeros(1, int))
+    query = Query(1, np.ones(1), Copies(["a"]))
     with pytest.raises(FalseBracket):
         query.run(lambda rows, last: rows, lambda *_: Bracket(0.5, 0, True))

@@ -30,7 +30,7 @@ from otpipe.results.compatibility import UPDATE_CURE
 from otpipe.results.contents import GEOMETRY, Coordinate
 from otpipe.results.store import ResultStore, root_attributes
 from otpipe.storage.location import Location
-from otpipe.transport.problem import Size
+from otpipe.transport.problem import Size, fixed_cost
 from otpipe.transport.routing import check_fits
 
 ROLES = ("source", "target")
@@ -120,6 +120,18 @@ class Inputs:
     def cost_for_workers(self) -> Any:
         """The cost, or the shape of a matrix, which workers find among the `constants`."""
         return self.job.ground if self.matrix is None else self.matrix.shape
+
+    def fixed_costs(self, sources: np.ndarray, targets: np.ndarray) -> np.ndarray:
+        """Of the pairs at these positions, the part of the cost that no plan can change."""
+        if self.job.settings.mass_penalty is None:
+            return np.zeros(np.broadcast_shapes(sources.shape, targets.shape))
+        ours, theirs = (self._masses[store] for store in (self.sources, self.targets))
+        return np.asarray(fixed_cost(self.job.settings, ours[sources] - theirs[targets]))
+
+    @cached_property
+    def _masses(self) -> dict[MeasureStore, np.ndarray]:
+        stores = {self.sources, self.targets}
+        return {store: np.array([each.mass for each in store.each()]) for store in stores}
 
     def coordinates(
         self, role: str, dim: str, rows: slice | np.ndarray = slice(None)

@@ -35,7 +35,8 @@ def neighbours(
     Returns:
         A lazy Dataset with the dimensions (source, rank), nearest first. It has each neighbour's
         `index`, `name`, `label`, `distance` and bracket, and for each source `others_bound`: a
-        lower bound on the cost to every measure that is not listed.
+        lower bound on the cost to every measure that is not listed. With a `radius`, the places
+        past the end of a list have the `index` -1 and an infinite cost.
 
     Raises:
         InputError: The input or an option is bad, or there are fewer than `k` to choose from.

@@ -37,4 +37,5 @@ def _as_listed(bands: Bands, k: int) -> Iterator[Neighbours]:
         for name, column in (("status", band["status"]), ("others_bound", rivals)):
             values[name] = np.repeat(column[:, None], k, axis=1)
         values["proven"] = values["cost"] <= values["others_bound"]
-        yield Neighbours(start, np.nan_to_num(band["index"][:, :k]).astype(np.int64), values)
+        index = np.nan_to_num(band["index"][:, :k], nan=-1).astype(np.int64)
+        yield Neighbours(start, index, values)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from otpipe.errors import InputError
 from otpipe.jobs.collection.comparison import Comparison
 from otpipe.options import RESULTS, group, option
+from otpipe.search.radius import checked_radius
 from otpipe.transport.settings import Settings, whole_number
 
 if TYPE_CHECKING:
@@ -28,10 +29,16 @@ class NeighboursJob(Comparison):
         decides=RESULTS,
         metavar="K",
     )
+    radius: float | None = option(
+        "List only the neighbours within this distance, and at most k of them.",
+        decides=RESULTS,
+        metavar="R",
+    )
     settings: Settings = group(Settings, hidden=["mirror_map", "trace"])
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "k", whole_number("k", self.k, least=1))
+        object.__setattr__(self, "radius", checked_radius(self.radius))
         if self.settings.trace:
             raise InputError("A search records no trace. Leave it out, or use pairwise.")
         super().__post_init__()
@@ -43,4 +50,12 @@ class NeighboursJob(Comparison):
         # Imported late, while the local workers are already starting.
         from otpipe.jobs.neighbours.planning import plan
 
-        return plan(self, self.k, inputs, watcher)
+        return plan(self, self.k, self.radius, inputs, watcher)
+
+
+def check_k(k: int, available: int) -> None:
+    if k > available:
+        raise InputError(
+            f"k is {k:,}, but each query has only {available:,} to choose from. "
+            f"Give a k of at most {available:,}."
+        )

@@ -9,6 +9,7 @@ from otpipe.errors import InputError
 from otpipe.jobs.collection.comparison import Comparison
 from otpipe.jobs.collection.inputs import Inputs
 from otpipe.jobs.collection.tiling import Workload
+from otpipe.jobs.neighbours.job import check_k
 from otpipe.jobs.neighbours.seeds import purpose_of
 from otpipe.jobs.neighbours.updating import carry_neighbours
 from otpipe.jobs.neighbours.work import SearchWork, warm_up
@@ -24,14 +25,17 @@ from otpipe.transport.routing import route
 # For sizing tiles: on digits, a query takes about as long as 10 + 2 k average pairs.
 _SOLVES_FOR_ANY_K, _SOLVES_FOR_EACH = 10, 2
 _SECONDS_FOR_A_BOUND = 2e-8
+_MOST_VACANT_PLACES = 10_000  # With a radius, k is only a limit, but every place is stored.
 _SHARE_FOR_MEASURES = 1 / 3  # of a worker's memory; the rest is for summaries and the solver
 
 
-def plan(job: Comparison, k: int, group: Location, watcher: Watcher) -> JobPlan:
+def plan(
+    job: Comparison, k: int, radius: float | None, group: Location, watcher: Watcher
+) -> JobPlan:
     inputs = Inputs.read(job, group, watcher)
     sources, targets, example = inputs.sources, inputs.targets, inputs.geometry.example()
     within = job.against is None
-    _check_k(k, len(targets) - within)
+    _check_k(k, radius, len(targets) - within)
     largest, usual = (
         Workload.of(example, job.settings, each)
         for each in (inputs.supports, inputs.usual_supports)
@@ -57,7 +61,16 @@ def plan(job: Comparison, k: int, group: Location, watcher: Watcher) -> JobPlan:
     return JobPlan(
         contents=contents,
         work=SearchWork(
-            inputs.out, sources, targets, cost, settings, k, within, room, purpose_of(inputs)
+            inputs.out,
+            sources,
+            targets,
+            cost,
+            settings,
+            k,
+            radius,
+            within,
+            room,
+            purpose_of(inputs),
         ),
         warm_up=functools.partial(warm_up, inputs),
         reads=inputs.reads,
@@ -66,17 +79,14 @@ def plan(job: Comparison, k: int, group: Location, watcher: Watcher) -> JobPlan:
     )
 
 
-def _check_k(k: int, available: int) -> None:
+def _check_k(k: int, radius: float | None, available: int) -> None:
     if not available:
         raise InputError(
             "There is only one measure, and it is not its own neighbour. Give more measures, or "
             "another collection to search with --against (Y in Python)."
         )
-    if k > available:
-        raise InputError(
-            f"k is {k:,}, but each query has only {available:,} to choose from. "
-            f"Give a k of at most {available:,}."
-        )
+    if radius is None or k > _MOST_VACANT_PLACES:
+        check_k(k, available)
 
 
 def _variables(k: int) -> tuple[Variable, ...]:

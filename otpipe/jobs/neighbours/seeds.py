@@ -49,11 +49,12 @@ class Seed:
 
     def plant(self, query: Query) -> None:
         positions, bounds = self.positions, query.bounds
-        listed = np.isin(positions, self.index)
+        index = self.index[self.index >= 0]
+        listed = np.isin(positions, index)
         others = ~listed & (positions >= 0) & (positions != self.own)
         np.maximum(bounds, self.others_bound, out=bounds, where=others)
         rows = np.flatnonzero(listed & query.is_open)
-        if self.proven and np.isin(self.index, positions[rows]).all():
+        if self.proven and np.isin(index, positions[rows]).all():
             query.is_open[others] = False
         for row in rows.tolist():
             rank = np.argmax(self.index == positions[row])

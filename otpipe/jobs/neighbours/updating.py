@@ -8,6 +8,7 @@ import numpy as np
 from otpipe.jobs.collection.accuracy import has_same_accuracy, is_narrow
 from otpipe.jobs.collection.inputs import ROLES, Inputs
 from otpipe.jobs.neighbours import seeds
+from otpipe.jobs.neighbours.short_lists import is_cut_short
 from otpipe.results.carrying import Block, Carry, gather
 from otpipe.results.layout import CONVERGED, NOT_CONVERGED, PENDING, Arrays, Region
 from otpipe.results.store import ResultStore
@@ -43,9 +44,13 @@ class _KeptLists:
         arrays = gather(self.old, [self.sources[region]]).arrays
         status = arrays["status"]
         solved = (status == CONVERGED) | (status == NOT_CONVERGED)
-        narrow, proven = self._judged(arrays)
-        index = self._new_positions[arrays["index"]]
-        kept = solved & (index >= 0).all(axis=1) & self._has_no_new_rival(rows)
+        vacant = arrays["index"] < 0
+        index = np.where(vacant, -1, self._new_positions[arrays["index"]])
+        narrow, proven = self._judged(arrays, self.inputs.fixed_costs(rows[:, None], index))
+        kept = solved & (vacant | (index >= 0)).all(axis=1) & self._has_no_new_rival(rows)
+        if (self._new_positions < 0).any():  # What a list had no room for may be gone.
+            is_whole = ~is_cut_short(self.old, arrays["others_bound"])
+            kept, proven = kept & is_whole, proven & is_whole
         if not has_same_accuracy(self.old, self.inputs.job.settings):
             kept &= proven
             status[:] = CONVERGED
@@ -53,7 +58,7 @@ class _KeptLists:
         columns = {name: arrays[name] for name in _SEEDED} | {"narrow": narrow, "proven": proven}
         files = self._seed_files(rows, columns, solved & ~kept)
         # Ties go in the collection's order, which may have changed.
-        order = np.lexsort((index, arrays["cost"]))
+        order = np.lexsort((index, arrays["cost"], vacant))
         for name, values in (arrays | {"index": index}).items():
             arrays[name] = np.take_along_axis(values, order, 1) if values.ndim == 2 else values
         return Block(arrays, files=files)
@@ -72,13 +77,14 @@ class _KeptLists:
             return np.full(len(rows), all_old)
         return all_old & (self.sources[rows] == self.targets[rows])
 
-    def _judged(self, arrays: Arrays) -> tuple[np.ndarray, np.ndarray]:
+    def _judged(self, arrays: Arrays, fixed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """By today's accuracy: which brackets are narrow, and which lists are proven."""
         cost, converged = arrays["cost"], arrays["status"] == CONVERGED
         accuracy = self.old, self.inputs.job.settings
-        narrow = is_narrow(cost, arrays["lower_bound"], converged[:, None], *accuracy)
+        narrow = is_narrow(cost, arrays["lower_bound"], converged[:, None], *accuracy, fixed)
         rival = np.minimum(arrays["others_bound"], cost[:, -1])
-        return narrow, narrow.all(axis=1) & is_narrow(cost[:, -1], rival, converged, *accuracy)
+        is_last = is_narrow(cost[:, -1], rival, converged, *accuracy, fixed[:, -1])
+        return narrow, narrow.all(axis=1) & (is_last | (arrays["index"][:, -1] < 0))
 
     def _seed_files(
         self, rows: np.ndarray, columns: Arrays, wanted: np.ndarray

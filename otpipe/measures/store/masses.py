@@ -37,7 +37,10 @@ def mass_range(store: MeasureStore) -> tuple[float, float]:
 
 def scaling_note(*stores: MeasureStore) -> str | None:
     """What a run that scales these measures to mass 1 should say, if anything."""
-    masses = [mass for store in dict.fromkeys(stores) for mass in mass_range(store)]
+    return note_on_masses([mass for store in dict.fromkeys(stores) for mass in mass_range(store)])
+
+
+def note_on_masses(masses: list[float]) -> str | None:
     if max(masses) < _WIDELY * min(masses):
         return None
     return (

@@ -200,6 +200,12 @@ class MeasureStore:
         size = math.prod(self.shape or (self.largest_support, self.form.dimension or 1))
         return max(1, _VALUES_PER_READ // max(1, size))
 
+    def each(self) -> Iterator[Measure]:
+        """Every measure in order, with only a few megabytes of them in memory."""
+        step = self.rows_per_read
+        for start in range(0, self.count, step):
+            yield from self.read(slice(start, start + step))
+
     def candidates(self) -> Iterator[Candidate]:
         """The store as an input to another. Standardised points are in their own units again."""
         step, labelling, scale = self.rows_per_read, self.labelling, self.scale

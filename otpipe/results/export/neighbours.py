@@ -18,6 +18,7 @@ _COLUMNS = ("rank", "distance", "cost", "lower_bound", "status", "proven")
 class Neighbours(NamedTuple):
     """Arrays of (rows, k), nearest first. Pairs without a result come last, as NaN.
 
+    Past the end of a short list, the `targets` are -1.
     Among the `values`, `proven` marks a neighbour that is among the k nearest by exact costs too.
     """
 
@@ -52,7 +53,7 @@ def write_neighbours(
 
 
 def _solved_pairs(part: Neighbours) -> tuple[list[np.ndarray], Arrays]:
-    solved = ~np.isnan(part.values["cost"])
+    solved = ~np.isnan(part.values["cost"]) & (part.targets >= 0)
     rows, ranks = np.nonzero(solved)
     vectors = {name: array[solved] for name, array in part.values.items()}
     return [part.start + rows, part.targets[solved]], vectors | {"rank": ranks + 1}

@@ -66,16 +66,12 @@ class Probes(NamedTuple):
     least: Floats
 
     @classmethod
-    def none_yet(cls, count: int, rounds: int | None, k: int = 0) -> "Probes":
-        """Without `rounds`, all are allowed. Brief rounds need `k`."""
+    def none_yet(
+        cls, count: int, rounds: int | None, k: int = 0, reach: float = np.inf
+    ) -> "Probes":
+        """Without `rounds`, all are allowed. Brief rounds need `k`, and any `reach` of the list."""
         states = np.zeros(count, "i1"), np.zeros(count, bool), np.full(count, -1, "i2")
-        return cls(*states, len(_ROUNDS) if rounds is None else rounds, np.full(k, np.inf))
-
-
-@inlined
-def has_rounds_left(probes: Probes, row: int, limit: float) -> bool:
-    """Until there is a `limit`, a candidate that still comes first is likely to be listed."""
-    return probes.done[row] < (probes.rounds if limit < np.inf else min(probes.rounds, 1))
+        return cls(*states, len(_ROUNDS) if rounds is None else rounds, np.full(k, reach))
 
 
 @kernel

@@ -11,7 +11,7 @@ import numpy as np
 from otpipe.transport.arrays import Floats, Indices
 from otpipe.transport.bounds.collection import MeasuresInMemory
 from otpipe.transport.bounds.potentials import KnownPotentials, raise_by_potentials
-from otpipe.transport.bounds.probes import Probes, has_rounds_left, probe
+from otpipe.transport.bounds.probes import Probes, probe
 from otpipe.transport.bounds.slices import Slices, raise_by_slices
 from otpipe.transport.bounds.tables import CostTable, table_between
 from otpipe.transport.formulas import as_columns
@@ -58,13 +58,17 @@ def advance(
     limit: float,
     last_row: int,
     vacant: int,
+    crowd: int,
 ) -> tuple[Indices, int]:
     """The next candidates to solve, taken off the heap, and what else is needed to go on.
 
     Nothing is left once the first candidate comes after the last listed. While places in the list
     are `vacant`, as many candidates are due, unless the potential of one is still to be learnt.
+    With a `crowd`, that many are due, and each after a single round of probing.
     """
-    due, count = np.empty(max(vacant, 1), np.int64), 0
+    due, count = np.empty(max(vacant, crowd, 1), np.int64), 0
+    # Until the list is full, a candidate that still comes first is likely to be listed.
+    rounds = min(probes.rounds, 1) if vacant or crowd else probes.rounds
     while heap.size[0]:
         _sink(heap, 0)
         row = heap.rows[0]
@@ -79,9 +83,9 @@ def advance(
             heap.bounds[row] = bound
         elif measures.starts[row] < 0:
             return due[:count], SOLVE if count else READ
-        elif measures.starts[row] == measures.stops[row] or not has_rounds_left(probes, row, limit):
+        elif measures.starts[row] == measures.stops[row] or probes.done[row] >= rounds:
             due[count], count = _pop(heap), count + 1
-            if count == len(due) or not probes.swept[row]:
+            if count == len(due) or not (crowd or probes.swept[row]):
                 return due[:count], SOLVE
         elif len(table.values) or len(own.columns):
             costs = table if len(table.values) else _table_to_cloud(own, measures, row)

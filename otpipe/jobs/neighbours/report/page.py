@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from otpipe.jobs.neighbours.report.voting import NO_LABEL, Ballots
+from otpipe.jobs.neighbours.short_lists import is_cut_short, remarks
 from otpipe.reports import overview
 from otpipe.reports.cards import MOST_MATCHES, Card, from_each_label, with_pictures
 from otpipe.reports.collection import Collection, Palette, collections
@@ -27,7 +28,7 @@ _VOTERS = (1, 3, 5, 10, 20, 50, 100)
 
 @dataclass(frozen=True)
 class _Found:
-    """The queries that have a result. `index` is -1 where no plan is allowed."""
+    """The queries that have a result. `index` is -1 where there is no neighbour to be had."""
 
     sources: Collection
     targets: Collection
@@ -49,7 +50,7 @@ class _Found:
 def write_search_report(store: ResultStore, output: Path, gallery: Gallery) -> None:
     """Queries without a result are left out and counted. Damage raises a RunError."""
     survey, k = checked_survey(store), store.attrs["settings"]["k"]
-    arrays = read_block(store, ["index", "distance", "solves", "seconds"])
+    arrays = read_block(store, ["index", "distance", "others_bound", "solves", "seconds"])
     rows = np.flatnonzero(~np.isnan(arrays["distance"][:, 0]))
     arrays = {name: values[rows] for name, values in arrays.items()}
     sources, targets = collections(store)
@@ -61,24 +62,34 @@ def write_search_report(store: ResultStore, output: Path, gallery: Gallery) -> N
         solves = arrays["solves"].mean()
         facts["Solves a query"] = f"{solves:,.1f}"
         facts["Pairs skipped"] = _percent(max(1 - solves / candidates(store), 0))
-    if any(labels) and any(targets.labels):
-        ballots = Ballots.of(labels, targets.labels, index)
+    what = f"The {k:,} nearest for "
+    if (radius := store.attrs["settings"].get("radius")) is not None:
+        what = f"Up to {k:,} within a distance of {radius:g} for "
+        facts["With a neighbour"] = f"{np.count_nonzero(index[:, 0] >= 0):,} of {len(rows):,}"
+        facts["Cut short by k"] = f"{is_cut_short(store, arrays['others_bound']).sum():,}"
+    # Within a radius, most queries may have no neighbour to show.
+    shown = np.flatnonzero(index[:, 0] >= 0) if radius is not None else np.arange(len(rows))
+    if any(labels[place] for place in shown) and any(targets.labels):
+        # A query without a neighbour has no vote to be judged by.
+        voters = [
+            label if radius is None or index[place, 0] >= 0 else ""
+            for place, label in enumerate(labels)
+        ]
+        ballots = Ballots.of(voters, targets.labels, index)
         facts[f"{k}-NN accuracy"] = f"{ballots.accuracy(k):.2%}"
         labelling = _labelling(ballots, found, k)
     write_page(
         Path(__file__).with_suffix(".html"),
         output,
         title=store.location.name,
-        description=overview.description(
-            store, sources, f"The {store.attrs['settings']['k']:,} nearest for "
-        ),
+        description=overview.description(store, sources, what),
         facts=facts,
-        warnings=overview.warnings(store, survey.summary),
+        warnings=[*overview.warnings(store, survey.summary), *remarks(store)],
         problems=overview.problems(store, survey),
         k=k,
         palette=Palette.of(sources, targets),
         spreads=drawn(_spreads(arrays, k), gallery),
-        matches=found.cards(from_each_label(labels)),
+        matches=found.cards(shown[list(from_each_label([labels[place] for place in shown]))]),
         labelling=labelling,
     )
 
