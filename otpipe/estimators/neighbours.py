@@ -118,7 +118,7 @@ class NeighboursTransformer(MeasureTransformer):
             listed = slice(len(found.index))
             targets[row, listed], distances[row, listed] = found.index, found.distance
             spent = solving_clock() - started
-            is_early = _TRIAL_SECONDS < spent and 2 * row < rows
+            is_early = spent > _TRIAL_SECONDS and 2 * row < rows
             if may_leave and is_early and spent * rows / (row + 1) > _JOB_SECONDS:
                 return None
         return targets, distances

@@ -9,8 +9,8 @@ from otpipe.measures.measure import Measure
 from otpipe.search.bounds import QueryBounds
 from otpipe.search.candidates import prepared
 from otpipe.search.collection import Searchable
+from otpipe.search.limits import reach_of
 from otpipe.search.query import NO_PLAN, Query
-from otpipe.search.radius import reach_of
 from otpipe.search.solving import PairSolver
 from otpipe.transport.jit.warm_up import compile_once
 from otpipe.transport.problem import fixed_cost

@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 
 from otpipe.search.candidates import MeasuresInMemory
 from otpipe.transport.bounds.potentials import KnownPotentials, remember
-from otpipe.transport.bounds.probes import Probes, has_rounds_left, probe
+from otpipe.transport.bounds.probes import Probes, probe
 from otpipe.transport.bounds.tables import (
     in_units,
     line_minima,
@@ -36,7 +36,7 @@ def bounds_by_round(a, b, costs, penalty=None, kth_cost=np.inf):
     probes.least[0] = kth_cost
     remember(potentials, table, np.zeros(len(a)))
     bound, bounds = -np.inf, {}
-    while has_rounds_left(probes, 0, limit=0.0) and bound < np.inf:
+    while probes.done[0] < probes.rounds and bound < np.inf:
         bound = bounds[probes.done[0]] = probe(probes, potentials, table, measures, 0, bound)
     return list(bounds.values())
 

@@ -12,7 +12,7 @@ import numpy as np
 from otpipe.batch.interactive import watching
 from otpipe.errors import InputError
 from otpipe.jobs.collection.comparison import Comparison
-from otpipe.jobs.neighbours.job import DEFAULT_K, check_k
+from otpipe.jobs.neighbours.job import DEFAULT_K
 from otpipe.keywords import checked_keywords, with_keywords
 from otpipe.measures.checking import cure_for_unlike
 from otpipe.measures.geometry import PairGeometry
@@ -25,7 +25,7 @@ from otpipe.options import build
 from otpipe.search import engine
 from otpipe.search.candidates import Candidates
 from otpipe.search.collection import Searchable
-from otpipe.search.radius import checked_radius, reach_of
+from otpipe.search.limits import check_k, checked_radius, reach_of
 from otpipe.transport import solve as transport
 from otpipe.transport.routing import check_fits
 from otpipe.transport.settings import whole_number

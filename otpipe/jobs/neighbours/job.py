@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from otpipe.errors import InputError
 from otpipe.jobs.collection.comparison import Comparison
 from otpipe.options import RESULTS, group, option
-from otpipe.search.radius import checked_radius
+from otpipe.search.limits import checked_radius
 from otpipe.transport.settings import Settings, whole_number
 
 if TYPE_CHECKING:
@@ -51,11 +51,3 @@ class NeighboursJob(Comparison):
         from otpipe.jobs.neighbours.planning import plan
 
         return plan(self, self.k, self.radius, inputs, watcher)
-
-
-def check_k(k: int, available: int) -> None:
-    if k > available:
-        raise InputError(
-            f"k is {k:,}, but each query has only {available:,} to choose from. "
-            f"Give a k of at most {available:,}."
-        )

@@ -9,7 +9,6 @@ from otpipe.errors import InputError
 from otpipe.jobs.collection.comparison import Comparison
 from otpipe.jobs.collection.inputs import Inputs
 from otpipe.jobs.collection.tiling import Workload
-from otpipe.jobs.neighbours.job import check_k
 from otpipe.jobs.neighbours.seeds import purpose_of
 from otpipe.jobs.neighbours.updating import carry_neighbours
 from otpipe.jobs.neighbours.work import SearchWork, warm_up
@@ -18,6 +17,7 @@ from otpipe.results.contents import Contents
 from otpipe.results.layout import CORE, STATUS, Layout, Variable
 from otpipe.search.bounds import WORKING_BYTES
 from otpipe.search.candidates import bytes_to_hold
+from otpipe.search.limits import check_k
 from otpipe.storage.location import Location
 from otpipe.transport.bounds.slices import summary_bytes
 from otpipe.transport.routing import route

@@ -4,7 +4,7 @@ import numpy as np
 
 from otpipe.results.reading import read_block
 from otpipe.results.store import ResultStore
-from otpipe.search.radius import reach_of
+from otpipe.search.limits import reach_of
 from otpipe.transport.costs import ground_cost
 from otpipe.transport.names import NAMED_COSTS
 
@@ -27,6 +27,6 @@ def remarks(store: ResultStore) -> list[str]:
     if not cut.any():
         return []
     return [
-        f"For {cut.sum():,} of {len(cut):,} queries, k = {settings['k']:,} cut the list short: more "
-        "measures lie within the radius. To list them all, search again with a larger k."
+        f"For {cut.sum():,} of {len(cut):,} queries, k = {settings['k']:,} cut the list short: "
+        "more measures lie within the radius. To list them all, search again with a larger k."
     ]

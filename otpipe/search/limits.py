@@ -1,4 +1,4 @@
-"""A radius, which users give as a distance, and its reach, which is a cost."""
+"""What ends a list: k, and a radius. Users give that as a distance, and its reach is a cost."""
 
 import math
 import numbers
@@ -7,6 +7,14 @@ from typing import Any
 
 from otpipe.errors import InputError
 from otpipe.transport.proof.allowances import ROUNDING
+
+
+def check_k(k: int, available: int) -> None:
+    if k > available:
+        raise InputError(
+            f"k is {k:,}, but each query has only {available:,} to choose from. "
+            f"Give a k of at most {available:,}."
+        )
 
 
 def checked_radius(radius: Any) -> float | None:
