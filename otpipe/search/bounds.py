@@ -22,6 +22,7 @@ from otpipe.transport.bounds.potentials import (
 from otpipe.transport.bounds.probes import SECONDS_FOR_EACH_COST, Probes, probe
 from otpipe.transport.bounds.slices import NO_SLICES, first_frame
 from otpipe.transport.bounds.tables import NO_TABLE, CostTable, table_between, table_of
+from otpipe.transport.bounds.vocabulary import KEPT_BYTES, QueryWords
 from otpipe.transport.costs import Cost
 from otpipe.transport.formulas import as_columns, chosen_columns
 from otpipe.transport.geometry import Geometry, Grid, Matrix
@@ -38,8 +39,7 @@ _MOST_BINS_FOR_BRIEF_ROUNDS = 256
 _CALL_SECONDS = 1e-4  # what a solve takes beyond its method
 # Once this many more than 2 k have been solved, candidates may be too alike for any bound to part.
 _CROWD, _MOST_AT_ONCE = 16, 256
-WORKING_BYTES = POTENTIALS_BYTES + 16 * _MOST_COSTS
-_NO_POINTS = queue.OwnPoints(np.empty((0, 0)), np.empty(0))
+WORKING_BYTES = POTENTIALS_BYTES + max(16 * _MOST_COSTS, KEPT_BYTES)
 
 
 class QueryBounds:
@@ -69,8 +69,13 @@ class QueryBounds:
         self._probes = Probes.none_yet(len(candidates), rounds, k if is_small else 0, reach)
         if rounds != 0:
             self._support = self._in_compact_blocks(self._support)
-        self._table, self._transform, self._own, bins = NO_TABLE, None, _NO_POINTS, 0
-        if shared is None:
+        self._table, self._transform, bins = NO_TABLE, None, 0
+        self._own: queue.OwnPoints | None = None
+        self._words: QueryWords | None = None
+        places = collection.geometry.places[0] if query.points is None else query.points
+        if collection.vocabulary is not None and places is not None and len(self._support):
+            self._words = collection.vocabulary.against(places[self._support])
+        elif shared is None:
             if query.points is not None and _needs_no_embedding(cost):
                 columns = as_columns(query.points[self._support])
                 self._own = queue.OwnPoints(columns, cost.formula(len(columns)))
@@ -117,6 +122,7 @@ class QueryBounds:
             self._probes,
             self._table,
             self._own,
+            self._words,
             candidates.in_memory,
         )
         need, taken = queue.SOLVE, 0
@@ -157,7 +163,9 @@ class QueryBounds:
         return table_between(chosen_columns(points.x, self._support), points.y, points.formula)
 
     def _affords_table(self, shared: Geometry | None) -> bool:
-        lines = shared.sizes[1] if shared else self._collection.candidates.in_memory.longest
+        lines = self._collection.candidates.in_memory.longest
+        if shared is not None and self._collection.vocabulary is None:
+            lines = shared.sizes[1]
         entries = len(self._support) * lines
         return entries > 0 and (entries <= _MOST_COSTS or isinstance(shared, Matrix))
 

@@ -56,8 +56,8 @@ class Candidates:
         self._store, self._settings, self._used = store, settings, 0
         count, longest = len(self.names), int(self.supports.max())
         capacity = int(self.supports.sum() - self.supports[self.copies.later].sum())
-        if store is not None:
-            capacity = min(capacity, max(room // _entry_bytes(form), longest))
+        fitting = capacity if store is None else max(room // _entry_bytes(form), longest)
+        self.are_all_held, capacity = 0 < capacity <= fitting, min(capacity, fitting)
         self.in_memory = MeasuresInMemory(
             np.full(count, -1),
             np.full(count, -1),

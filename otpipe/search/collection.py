@@ -14,6 +14,8 @@ from otpipe.measures.measure import Measure
 from otpipe.search.candidates import Candidates
 from otpipe.transport.arrays import Floats
 from otpipe.transport.bounds.slices import Frames, Summaries, Summariser, can_slice
+from otpipe.transport.bounds.vocabulary import Vocabulary
+from otpipe.transport.methods import products
 from otpipe.transport.settings import Settings
 
 _SAMPLE_MEASURES, _SAMPLE_POINTS = 64, 256  # plenty to find a centre and principal axes
@@ -43,6 +45,7 @@ class Searchable:
         for row, measure in loading:
             if measure.points is not None and measure.weights.any():
                 self._embedded(row, measure)
+        self.vocabulary = self._vocabulary()
 
     def for_queries(self, geometry: PairGeometry) -> "Searchable":
         """The same collection, for queries whose bins lie as this geometry's sources do."""
@@ -75,6 +78,15 @@ class Searchable:
         originals = copies.first[copies.later]
         summaries.means[:, copies.later] = summaries.means[:, originals]
         summaries.errors[copies.later] = summaries.errors[originals]
+
+    def _vocabulary(self) -> Vocabulary | None:
+        """For points of many dimensions, if all are in memory."""
+        held, places = self.candidates.in_memory, self.geometry.places[1]
+        if not (products.suits(self.geometry.example()) and self.candidates.are_all_held):
+            return None
+        if places is None:
+            return Vocabulary(held.points, self.geometry.cost)
+        return Vocabulary(places, self.geometry.cost, held.bins)
 
     def _embedded(self, row: int, measure: Measure) -> Floats:
         """Its points with mass. A point where the cost is undefined is refused."""

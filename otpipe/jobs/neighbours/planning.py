@@ -20,6 +20,7 @@ from otpipe.search.candidates import bytes_to_hold
 from otpipe.search.limits import check_k
 from otpipe.storage.location import Location
 from otpipe.transport.bounds.slices import summary_bytes
+from otpipe.transport.methods import products
 from otpipe.transport.routing import route
 
 # For sizing tiles: on digits, a query takes about as long as 10 + 2 k average pairs.
@@ -57,7 +58,8 @@ def plan(
     )
     room = min(bytes_to_hold(targets), int(_SHARE_FOR_MEASURES * solving_memory()[0]))
     cost, settings = inputs.cost_for_workers, job.settings
-    held = room + summary_bytes(len(targets)) + WORKING_BYTES
+    # In many dimensions, a second copy of the points in float32 adds half.
+    held = room * (2 + products.suits(example)) // 2 + summary_bytes(len(targets)) + WORKING_BYTES
     return JobPlan(
         contents=contents,
         work=SearchWork(

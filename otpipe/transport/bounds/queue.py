@@ -14,8 +14,9 @@ from otpipe.transport.bounds.potentials import KnownPotentials, raise_by_potenti
 from otpipe.transport.bounds.probes import Probes, probe
 from otpipe.transport.bounds.slices import Slices, raise_by_slices
 from otpipe.transport.bounds.tables import CostTable, table_between
+from otpipe.transport.bounds.vocabulary import QueryWords, table_to_words
 from otpipe.transport.formulas import as_columns
-from otpipe.transport.jit.decorators import inlined, kernel
+from otpipe.transport.jit.decorators import inlined, kernel, part
 
 # What the search needs next that compiled code cannot give it.
 NOTHING_LEFT, SOLVE, READ, COSTS = range(4)
@@ -32,7 +33,7 @@ class Heap(NamedTuple):
 
 
 class OwnPoints(NamedTuple):
-    """The query's points as `formulas` holds them. Empty, unless they can meet a cloud's as is."""
+    """The query's points as `formulas` holds them, if they can meet a cloud's as they are."""
 
     columns: Floats
     formula: Floats
@@ -53,7 +54,8 @@ def advance(
     potentials: KnownPotentials,
     probes: Probes,
     table: CostTable,
-    own: OwnPoints,
+    own: OwnPoints | None,
+    words: QueryWords | None,
     measures: MeasuresInMemory,
     limit: float,
     last_row: int,
@@ -87,16 +89,21 @@ def advance(
             due[count], count = _pop(heap), count + 1
             if count == len(due) or not (crowd or probes.swept[row]):
                 return due[:count], SOLVE
-        elif len(table.values) or len(own.columns):
-            costs = table if len(table.values) else _table_to_cloud(own, measures, row)
+        else:
+            # A means that is None is left out when this is compiled.
+            costs = table
+            if own is not None:
+                costs = _table_to_cloud(own, measures, row)
+            if words is not None:
+                costs = table_to_words(words, measures.starts[row], measures.stops[row])
+            if not len(costs.values):
+                return due[:count], SOLVE if count else COSTS
             bound = probe(probes, potentials, costs, measures, row, least)
             heap.bounds[row] = bound if bound > least else least
-        else:
-            return due[:count], SOLVE if count else COSTS
     return due[:count], NOTHING_LEFT
 
 
-@kernel
+@part
 def _table_to_cloud(own: OwnPoints, measures: MeasuresInMemory, row: int) -> CostTable:
     points = as_columns(measures.points[measures.starts[row] : measures.stops[row]])
     return table_between(own.columns, points, own.formula)

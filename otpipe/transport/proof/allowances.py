@@ -102,6 +102,8 @@ TABLE_UNDERFLOW, SUM_UNDERFLOW, SUMMARY_UNDERFLOW = 1e-37, 1e-310, 1e-18
 EMBEDDED_POINT, EMBEDDED_COST = 256 * ROUNDING, 128 * ROUNDING
 # A term of the distance between two summaries, in float32.
 SUMMARY_TERM = 4 * ROUNDING_32
+# Centring a point and rounding it to float32 moves it by this share of its way from the centre.
+WORD_PLACE = 4 * ROUNDING_32
 
 
 def kept_potential(power: float, terms: int) -> float:
