@@ -113,6 +113,8 @@ def _checked(
     if source.leader is not None:
         put_first(None, source.leader, reconciler)
     records = survey(source, reconciler, progress, keep)
+    if reconciler.turns_to_clouds(records):
+        records = survey(source, reconciler, progress, keep)
     _check_names(records, source)
     forms = Counter(record.form for record in records if record.form and record.support)
     forms = forms or Counter(record.form for record in records if record.form)

@@ -73,6 +73,7 @@ class Collection:
     digests: list[str]
     supports: np.ndarray
     masses: list[float]
+    later_options: ReadOptions  # without those that were for this input alone
 
     @classmethod
     def read(
@@ -85,7 +86,7 @@ class Collection:
     ) -> tuple["Collection", Iterator[Measure]]:
         """Check an input. Its measures follow one by one, since dense ones may not all fit."""
         source = open_source(given, with_stored_geometry(given, options))
-        reconciler = Reconciler(source.options, cost, allow_empty)
+        reconciler = Reconciler(source.options, cost, allow_empty, is_kept=True)
         found = check_input(source, reconciler, progress=progress)
         for warning in source.warnings(reconciler.doubts):
             log.warning("%s", warning)
@@ -98,6 +99,7 @@ class Collection:
             [record.digest for record in records],
             supports,
             [record.mass for record in records],
+            replace(reconciler.options, labels=None, limit=None, may_make_clouds=False),
         )
         return collection, reread(source, reconciler, records, found.form)
 
@@ -132,13 +134,10 @@ class Collection:
         return reread(source, reconciler, found.valid, found.form), len(found.valid), bins
 
     def _follower(self, item: Any) -> Reconciler:
-        reconciler = self.bins.reconciler
-        options = reconciler.options
+        reconciler, options = self.bins.reconciler, self.later_options
         is_bare = isinstance(item, np.ndarray | list) or is_instance(item, "pandas", "Series")
         if is_bare and (options.columns or options.weight_column):  # which chose from a table
             options = replace(options, columns=None, weight_column=None)
-        if options.labels is not None or options.limit:
-            options = replace(options, labels=None, limit=None)
         # A cost matrix that names its bins may have others for its rows than for its columns.
         keeps_order = not (reconciler.cost == MATRIX and options.placed_bins)
         return reconciler.follower(options, self.bins.form, keeps_order)

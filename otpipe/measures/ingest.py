@@ -215,6 +215,7 @@ class _Ingest:
             options, self.cost, self.allow_empty, labelling, like is not None and like.shape is None
         )
         reconciler.scale = None if like is None else like.scale
+        reconciler.earlier_form = None if old is None else old.form
         if old is not None and keeps_order and not _is_current(old):
             put_first(
                 old.names[0], self.source, reconciler

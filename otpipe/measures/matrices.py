@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from os import PathLike
@@ -28,6 +29,7 @@ from otpipe.measures.tables.rows import Table
 log = logging.getLogger(__name__)
 
 Labels = Sequence[str] | None
+_LARGE_FILE = 2**22  # bytes
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,8 +54,8 @@ class NamedMatrix:
     def all_labels(self) -> frozenset[str]:
         return frozenset([*(self.rows or ()), *(self.columns or ())])
 
-    def coordinates(self, bins: int, labels: Labels, options: ReadOptions) -> np.ndarray:
-        """A row for each bin, with latitude first."""
+    def coordinates(self, bins: int, labels: Labels, options: ReadOptions) -> "Coordinates":
+        """Of so many bins, which have these labels if any."""
         if len(self) == 1 < bins:
             turned = NamedMatrix(self.where, self.values[[0]].T, self.columns, self.rows)
             return turned.coordinates(bins, labels, options)
@@ -64,11 +66,8 @@ class NamedMatrix:
                 f"{self.where} has {len(rows)} rows. It needs one for each of the {bins} "
                 f"bins.{edges}"
             )
-        points = _checked(self.values[rows], self.where, allow_inf=False)
         is_turned = list(map(compass, self.columns or ())) == ["longitude", "latitude"]
-        return np.ascontiguousarray(
-            points[:, ::-1] if is_turned and not options.first_release else points
-        )
+        return Coordinates(self, np.array(rows), is_turned and not options.first_release)
 
     def costs(
         self, sizes: Sequence[int], labels: Sequence[Labels], one_side: bool = False
@@ -117,21 +116,31 @@ class NamedMatrix:
 
     def names(self, side: int, labels: Labels) -> bool:
         """Whether its rows (side 0) or its columns name all these bins."""
-        return bool(labels) and set(labels or ()) <= set((self.rows, self.columns)[side] or ())
+        return bool(labels) and set(labels or ()) <= self._first_and_last[side][0].keys()
+
+    @cached_property
+    def _first_and_last(self) -> list[tuple[dict[str, int], dict[str, int]]]:
+        """For the rows and the columns: each label's first place, and its last."""
+        sides = []
+        for labels in self.rows or (), self.columns or ():
+            last = {label: place for place, label in enumerate(labels)}
+            is_plain = len(last) == len(labels)
+            first = (
+                last if is_plain else {label: i for i, label in reversed(list(enumerate(labels)))}
+            )
+            sides.append((first, first if isinstance(self.values, WordVectors) else last))
+        return sides
 
     def _places(self, side: int, bins: int, wanted: Labels) -> list[int]:
         """The rows or columns that belong to the bins: by name, or in order if either has none."""
-        found, places = (self.rows, self.columns)[side], list(range(self.values.shape[side]))
-        if wanted and found and list(wanted) != list(found) and self.names(side, wanted):
-            first = {label: place for place, label in reversed(list(enumerate(found)))}
-            last = (
-                first
-                if isinstance(self.values, WordVectors)
-                else {label: place for place, label in enumerate(found)}
-            )
+        found = (self.rows, self.columns)[side]
+        is_in_order = wanted and found and len(wanted) == len(found) and list(wanted) == list(found)
+        if wanted and not is_in_order and self.names(side, wanted):
+            first, last = self._first_and_last[side]
             for label in (label for label in wanted if first[label] != last[label]):
                 raise InputError(f"{self.where} names the bin {label!r} twice. Keep one.")
             return [first[label] for label in wanted]
+        places = list(range(self.values.shape[side]))
         if len(places) == bins + 1 and self.may_start_with_header and side == 0:
             return places[1:]
         if len(places) == bins + 1 and found and headings.is_total(found[-1]):
@@ -164,19 +173,45 @@ class NamedMatrix:
         )
 
 
+@dataclass(frozen=True, eq=False)
+class Coordinates:
+    """Each bin's row of a `table`. Only those that are asked for are checked and copied."""
+
+    table: NamedMatrix
+    rows: np.ndarray
+    is_turned: bool
+
+    def of(self, bins: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """A row for each of these bins, with latitude first."""
+        rows = self.rows[bins]
+        points = _checked(self.table.values[rows], self.table.where, allow_inf=False, rows=rows)
+        return np.ascontiguousarray(points[:, ::-1] if self.is_turned else points)
+
+    def read_ahead(self, bins: np.ndarray | slice = slice(None)) -> None:
+        """So that a file of word vectors is not read again for each measure."""
+        if isinstance(self.table.values, WordVectors):
+            self.table.values.load(self.rows[bins].tolist())
+
+
 def read_cost_matrix(source: Any) -> NamedMatrix:
     """`inf` forbids a move."""
     matrix = _read(source, of_coordinates=False)
     return replace(matrix, values=_checked(np.asarray(matrix.values), matrix.where, allow_inf=True))
 
 
-def read_coordinates(source: Any) -> NamedMatrix:
+def read_coordinates(source: Any, may_map: bool = False) -> NamedMatrix:
+    """With `may_map`, a large .npy file is left on disk until its rows are needed."""
     path = Path(source).expanduser() if isinstance(source, str | PathLike) else None
     is_text = path is not None and (
         (kind := format_of(path.name)) is None or kind.module == "csv_files"
     )
     if path is not None and is_text and (vectors := WordVectors.at(path)) is not None:
         return NamedMatrix(str(path), vectors, vectors.words)
+    if may_map and path is not None and path.suffix.lower() == ".npy":
+        with suppress(OSError, ValueError, EOFError):  # Reading it whole says what is wrong.
+            mapped = path.stat().st_size > _LARGE_FILE and np.lib.format.open_memmap(path, "r")
+            if mapped is not False and mapped.ndim == 2 and mapped.dtype.kind in "biuf":
+                return NamedMatrix(str(path), np.asarray(mapped))
     return _read(source, of_coordinates=True)
 
 
@@ -225,13 +260,17 @@ def _from_table(table: Table | Body, of_coordinates: bool) -> NamedMatrix:
     )
 
 
-def _checked(array: np.ndarray, name: str, allow_inf: bool) -> np.ndarray:
+def _checked(
+    array: np.ndarray, name: str, allow_inf: bool, rows: np.ndarray | None = None
+) -> np.ndarray:
+    """`rows` are its own in the table that it was taken from."""
     faulty = ~(np.isfinite(array) | (allow_inf & (array == np.inf)))
     if faulty.any():
         place = tuple(np.argwhere(faulty)[0])
+        row = place[0] if rows is None else rows[place[0]]
         forbidden = ", or inf for a move that is forbidden" * allow_inf
         raise InputError(
-            f"{name} holds {str(array[place]).replace('nan', 'NaN')} in row {place[0]} (from 0). "
+            f"{name} holds {str(array[place]).replace('nan', 'NaN')} in row {row} (from 0). "
             f"Give finite numbers{forbidden}."
         )
     return np.ascontiguousarray(array, np.float64)

@@ -146,6 +146,8 @@ class ReadOptions:
     placed_bins: frozenset[str] | None = field(default=None, repr=False)
     # Whether an array that could be a colour image is a volume, as `solve` has always taken it.
     assume_volumes: bool = field(default=False, repr=False)
+    # Whether the job needs no bins, so that histograms with coordinates may be read as clouds.
+    may_make_clouds: bool = field(default=False, repr=False)
     # Whether a table's columns are read as the first release read them, for a store it began.
     first_release: ClassVar[bool] = False
 

@@ -9,7 +9,7 @@ from otpipe.errors import InputError
 from otpipe.measures.arrays import positions
 from otpipe.measures.axes import LENGTHS, ON_THE_GLOBE, coordinates_named
 from otpipe.measures.labelling import Axes, bin_labels
-from otpipe.measures.matrices import NamedMatrix
+from otpipe.measures.matrices import Coordinates, NamedMatrix
 from otpipe.measures.measure import Axis, InvalidCollection, InvalidMeasure, Raw
 from otpipe.measures.options import ReadOptions, format_shape
 
@@ -44,6 +44,7 @@ class Placer:
         table: What the option `coordinates` gives.
         has_clouds: Whether any grid will be compared with a cloud.
         axes: Of the first grid of each shape.
+        used: Which bins have had mass, in the grids of each size that a `table` places.
     """
 
     options: ReadOptions
@@ -51,7 +52,9 @@ class Placer:
     table: NamedMatrix | None
     has_clouds: bool
     axes: dict[tuple[int, ...], Axes] = field(default_factory=dict)
-    _last_coordinates: dict[tuple, np.ndarray] = field(default_factory=dict)
+    used: dict[int, np.ndarray] = field(default_factory=dict)
+    _earlier_axes: dict[tuple[int, ...], Axes] = field(default_factory=dict)
+    _last_coordinates: dict[tuple, Coordinates] = field(default_factory=dict)
 
     def placement(self, shape: tuple[int, ...] | None) -> Placement:
         """For the grids of this shape, once one has been placed. Clouds have no shape."""
@@ -59,7 +62,7 @@ class Placer:
             return Placement()
         axes, bins = self.axes.get(shape, ()), math.prod(shape)
         if self.table is not None:
-            points = self._coordinates(self.table, axes, bins)
+            points = self._coordinates(self.table, axes, bins).of()
             if self.cost == COSINE:  # `place` has refused any mass at the origin.
                 points = off_the_origin(points, np.zeros(bins))
             return Placement(coordinates=points)
@@ -81,11 +84,17 @@ class Placer:
         grid = raw.but(values=weights, axes=axes)
         if self.cost == COSINE and self.table is not None:
             self._check_directions(self.table, grid)
-        return self._as_cloud(grid) if self.options.as_clouds else grid
+        if self.options.as_clouds:
+            return self._as_cloud(grid)
+        if self.table is not None and self.options.may_make_clouds:
+            self.used[weights.size] = self.used.get(weights.size, False) | (weights.ravel() > 0)
+        return grid
 
     def take_over_from(self, other: "Placer") -> None:
-        """Start from the coordinates that it has looked up."""
+        """Start from the coordinates that it has looked up, and the order of its bins."""
         self._last_coordinates = other._last_coordinates
+        if self.table is not None and not self.options.use_positions:
+            self._earlier_axes = other.axes
 
     def meet_cloud(self) -> None:
         self.has_clouds = True
@@ -145,10 +154,10 @@ class Placer:
 
     def _as_cloud(self, grid: Raw) -> Raw:
         """With a point for each bin that has mass."""
-        shape, bins = grid.values.shape, np.flatnonzero(grid.values)
+        shape, bins = grid.values.shape, np.flatnonzero(grid.values > 0)
         axes: Axes = ()
         if self.table is not None:
-            points = self._coordinates(self.table, grid.axes, grid.values.size)[bins]
+            points = self._coordinates(self.table, grid.axes, grid.values.size).of(bins)
         elif self.options.use_positions:
             points = positions.points_of(grid.axes, bins)
             ordered = (grid.axes[place] for place in positions.coordinate_order(grid.axes))
@@ -162,8 +171,8 @@ class Placer:
         bins, labels = np.flatnonzero(grid.values), bin_labels(grid.axes, grid.values.size)
         if not labels and len(table) != grid.values.size:
             return  # Its size is at fault, which is told of later.
-        points = self._coordinates(table, grid.axes, grid.values.size)
-        for place in bins[~points[bins].any(axis=1)]:
+        points = self._coordinates(table, grid.axes, grid.values.size).of(bins)
+        for place in bins[~points.any(axis=1)]:
             raise InvalidMeasure(
                 f"has mass in the bin {labels[place] if labels else place}, whose coordinates are "
                 "the origin and so have no direction (give it others, or use another cost)"
@@ -178,10 +187,14 @@ class Placer:
             )
         return list(spacing) if spacing else None
 
-    def _coordinates(self, table: NamedMatrix, axes: Axes, bins: int) -> np.ndarray:
-        key = bins, bin_labels(axes or self.axes.get((bins,), ()), bins)
+    def _coordinates(self, table: NamedMatrix, axes: Axes, bins: int) -> Coordinates:
+        known = self.axes.get((bins,)) or self._earlier_axes.get((bins,), ())
+        key = bins, bin_labels(axes or known, bins)
         if key not in self._last_coordinates:
-            self._last_coordinates = {key: table.coordinates(*key, self.options)}
+            coordinates = table.coordinates(*key, self.options)
+            is_known = self.options.as_clouds and bins in self.used
+            coordinates.read_ahead(self.used[bins] if is_known else slice(None))
+            self._last_coordinates = {key: coordinates}
         return self._last_coordinates[key]
 
 

@@ -14,7 +14,15 @@ from otpipe.measures.arrays import mass, positions
 from otpipe.measures.axes import LENGTHS
 from otpipe.measures.labelling import Axes, Labelling, bin_labels
 from otpipe.measures.matrices import read_coordinates
-from otpipe.measures.measure import Candidate, Form, InvalidCollection, InvalidMeasure, Measure, Raw
+from otpipe.measures.measure import (
+    Candidate,
+    Form,
+    InvalidCollection,
+    InvalidMeasure,
+    Measure,
+    Raw,
+    Record,
+)
 from otpipe.measures.options import ReadOptions
 from otpipe.measures.placing import (
     COSINE,
@@ -29,6 +37,7 @@ from otpipe.measures.placing import (
 from otpipe.measures.samples import subsampling
 from otpipe.measures.samples.scale import Pool, Scale
 
+_LARGE_TABLE = 2**20  # numbers; a smaller table of coordinates costs nothing to keep whole
 _AS_CLOUDS = (
     "lies elsewhere than the first measure, so all are compared as clouds, each where it lies "
     "(--as-clouds says so; --spacing in place of --use-positions lays all on one grid)"
@@ -56,6 +65,8 @@ class Reconciler:
         meets_clouds: Whether the measures will be compared with clouds of another collection.
         scale: What clouds are standardised by. `check_input` sets it, unless it is given.
         pools: While that scale is being found: the clouds converted so far, by their dimension.
+        earlier_form: That of the store which the measures are added to.
+        is_kept: Whether it will read more measures later, when its files may be gone.
         reading: How the first measure was read.
         doubts: Each warning, with the name of the first measure that it is about.
     """
@@ -67,12 +78,14 @@ class Reconciler:
     meets_clouds: bool = False
     scale: Scale | None = None
     pools: dict[int, Pool] | None = field(default=None, init=False)
+    earlier_form: Form | None = None
+    is_kept: bool = False
     reading: str = field(default="", init=False)
 
     def __post_init__(self) -> None:
         self._first_labelling, self._table = self.labelling, None
         if self.options.coordinates is not None:
-            self._table = read_coordinates(self.options.coordinates)
+            self._table = read_coordinates(self.options.coordinates, may_map=not self.is_kept)
             self.options = replace(self.options, placed_bins=self._table.labels)
         self._forget()
 
@@ -128,6 +141,25 @@ class Reconciler:
         self.options = replace(self.options, as_clouds=True)
         self._forget()
         self.doubts |= doubts
+
+    def turns_to_clouds(self, records: list[Record]) -> bool:
+        """Start again as clouds, if these histograms use so few of their bins that that pays.
+
+        Time and memory then follow the bins with mass, such as the words of a few documents.
+        """
+        forms, used = {record.form for record in records if record.form}, self._placer.used
+        if self._table is None or not used or len(forms) != 1 or len(used) != 1:
+            return False
+        (bins,), dimension = used, self._table.values.shape[1]
+        as_grids = bins * (len(records) + dimension)
+        as_clouds = sum(record.support for record in records) * (1 + dimension)
+        pays = len(self._table) * dimension > _LARGE_TABLE and as_grids > 2 * as_clouds
+        if not (pays if self.earlier_form is None else self.earlier_form.shape is None):
+            return False
+        self.options = replace(self.options, as_clouds=True)
+        self._forget()
+        self._placer.used = {} if self.is_kept else used
+        return True
 
     def _forget(self) -> None:
         self.labelling = self._first_labelling

@@ -83,6 +83,11 @@ class Comparison(CostOptions):
             )
 
     @property
+    def needs_bins(self) -> bool:
+        """Whether its results are laid out by the measures' bins, and are not costs alone."""
+        return True
+
+    @property
     def cost_name(self) -> str:
         if isinstance(self.cost, str) and self.cost in NAMED_COSTS:
             return self.cost

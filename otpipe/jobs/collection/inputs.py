@@ -61,6 +61,7 @@ class Inputs:
             job.reading if given is None else replace(job.reading, placed_bins=given.all_labels)
         )
         job, reading = on_one_scale(job, reading)
+        reading = replace(reading, may_make_clouds=not job.needs_bins)
         try:
             sources = _ingested(job, reading, group, watcher)
             targets = (

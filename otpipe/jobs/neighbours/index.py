@@ -91,7 +91,8 @@ class Index:
         job = _checked_options(X, options)
         self._settings, self._cost = job.settings, job.ground
         self._matrix = read_cost_matrix(job.cost) if self._cost is None else None
-        reading, keeps_mass = job.reading, job.settings.mass_penalty is not None
+        reading = replace(job.reading, may_make_clouds=True)
+        keeps_mass = job.settings.mass_penalty is not None
         if self._matrix is not None:
             reading = replace(reading, placed_bins=self._matrix.all_labels)
         with watching(progress) as watcher:

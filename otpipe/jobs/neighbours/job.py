@@ -43,6 +43,10 @@ class NeighboursJob(Comparison):
             raise InputError("A search records no trace. Leave it out, or use pairwise.")
         super().__post_init__()
 
+    @property
+    def needs_bins(self) -> bool:
+        return False
+
     def identity(self) -> dict[str, Any]:
         return {"kind": "neighbours", "k": self.k, **super().identity()}
 

@@ -54,6 +54,10 @@ class PairwiseJob(Comparison):
         is_named = isinstance(self.pairs, str) and self.pairs == CONSECUTIVE
         return is_named and not Path(CONSECUTIVE).is_file()
 
+    @property
+    def needs_bins(self) -> bool:
+        return False
+
     def identity(self) -> dict[str, Any]:
         return {"kind": "pairwise", "pairs": self.pairs is not None, **super().identity()}
 

@@ -3,7 +3,7 @@
 They hold far more words than any job has bins, so only the lines that are needed are parsed.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from itertools import islice
 from pathlib import Path
 
@@ -33,6 +33,7 @@ class WordVectors:
                 f"{path} has {len(self.words):,} of its {count:,} words. Copy it again."
             )
         self.shape = len(self.words), dimension
+        self._loaded: dict[int, np.ndarray] = {}
 
     @classmethod
     def at(cls, path: Path) -> "WordVectors | None":
@@ -53,18 +54,23 @@ class WordVectors:
             return None
         return cls(path, dimension, int(first[0]) if has_header else None)
 
-    def __getitem__(self, places: Sequence[int]) -> np.ndarray:
-        wanted = set(places)
-        lines = {place: line for place, line in enumerate(self._lines()) if place in wanted}
-        vectors = np.empty((len(places), self._dimension))
-        for row, place in enumerate(places):
-            numbers = lines[place].split(" ")[1:][-self._dimension :]
-            if len(numbers) < self._dimension or not all(map(_is_float, numbers)):
-                raise InputError(
-                    f"{self._path} lacks numbers for {self.words[place]!r}. Copy it again."
-                )
-            vectors[row] = numbers
-        return vectors
+    def __getitem__(self, places: Iterable[int]) -> np.ndarray:
+        self.load(places := list(places))
+        return np.array([self._loaded[place] for place in places]).reshape(-1, self._dimension)
+
+    def load(self, places: Iterable[int]) -> None:
+        """Parse these lines, in one pass, unless they have been."""
+        if not (wanted := {place for place in places if place not in self._loaded}):
+            return
+        for place, line in enumerate(islice(self._lines(), max(wanted) + 1)):
+            if place in wanted:
+                self._loaded[place] = self._vector(line, self.words[place])
+
+    def _vector(self, line: str, word: str) -> np.ndarray:
+        numbers = line.split(" ")[1:][-self._dimension :]
+        if len(numbers) < self._dimension or not all(map(_is_float, numbers)):
+            raise InputError(f"{self._path} lacks numbers for {word!r}. Copy it again.")
+        return np.array(numbers, float)
 
     def _lines(self) -> Iterator[str]:
         return islice(_filled_lines(self._path), self._skipped, None)

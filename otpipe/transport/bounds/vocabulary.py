@@ -57,7 +57,9 @@ class Vocabulary:
 
     def __init__(self, points: Floats, cost: Cost, bins: Indices | None = None) -> None:
         self._cost = cost
-        distinct, self._word_of = _distinct(points) if bins is None else np.unique(bins, False, True)
+        distinct, self._word_of = (
+            _distinct(points) if bins is None else np.unique(bins, False, True)
+        )
         sample = cost.embed(points[distinct[:: 1 + len(distinct) // _SAMPLE_POINTS]])
         self._centre = np.median(sample, axis=0)
         spread = float(np.median(np.abs(sample - self._centre).max(axis=1))) or 1.0
