@@ -90,6 +90,7 @@ def _searches() -> None:
     for collection in _random(12, 6, 6), _random(3, 48, 48), list(map(Cloud, _random(12, 20, 2))):
         neighbours(collection, k=2, workers=1)
     neighbours(list(map(Cloud, _random(12, 20, 2))), k=2, cost="cosine", workers=1)
+    neighbours(list(map(Cloud, _random(12, 20, 20))), k=2, workers=1)
     neighbours(_random(12, 9), k=2, cost=_random(9, 9), workers=1)
 
 

@@ -17,14 +17,13 @@ from otpipe.transport.bounds.potentials import (
     grid_transform,
     levelled,
     record,
-    remember,
 )
 from otpipe.transport.bounds.probes import SECONDS_FOR_EACH_COST, Probes, probe
 from otpipe.transport.bounds.slices import NO_SLICES, first_frame
 from otpipe.transport.bounds.tables import NO_TABLE, CostTable, table_between, table_of
 from otpipe.transport.bounds.vocabulary import KEPT_BYTES, QueryWords
 from otpipe.transport.costs import Cost
-from otpipe.transport.formulas import as_columns, chosen_columns
+from otpipe.transport.formulas import as_columns
 from otpipe.transport.geometry import Geometry, Grid, Matrix
 from otpipe.transport.methods.cells.ordering import tree_order
 from otpipe.transport.problem import Size
@@ -85,6 +84,7 @@ class QueryBounds:
             self._transform, bins = grid_transform(shared, query.weights), shared.sizes[1]
         weights = query.weights[self._support]
         self._potentials = KnownPotentials.empty(weights, bins, candidates.in_memory, cost, penalty)
+        self._learnt: list[Floats] = []
         self._keep(np.zeros(query.weights.size))  # each bin gets its mass from the nearest
 
     @property
@@ -100,7 +100,7 @@ class QueryBounds:
         """Keep a potential on the query's bins, to bound the other candidates with."""
         potentials, f = self._potentials, f.ravel()[self._support]
         if self._transform is None:
-            remember(potentials, self._table, f)
+            self._learnt.append(f)
         elif potentials.filled[0] < len(potentials.rows) and np.abs(f).max(initial=0) < 1e300:
             f = levelled(potentials, f)
             record(potentials, f, self._transform(f))
@@ -115,7 +115,7 @@ class QueryBounds:
 
         A crowd of small pairs is shown to `solve_ahead` before its turn.
         """
-        candidates, heap = self._collection.candidates, queue.heap_of(rows, self.values)
+        candidates, heap = self._collection.candidates, queue.Heap.of(rows, self.values)
         means = (
             self._slices,
             self._potentials,
@@ -128,7 +128,9 @@ class QueryBounds:
         need, taken = queue.SOLVE, 0
         while need != queue.NOTHING_LEFT:
             crowd = min(taken, _MOST_AT_ONCE) if self._is_crowd(taken) else 0
-            due, need = queue.advance(heap, *means, *standing(), crowd)
+            learnt = np.array(self._learnt).reshape(len(self._learnt), len(self._support))
+            self._learnt.clear()
+            due, need = queue.advance(heap, *means, *standing(), crowd, learnt)
             if crowd and len(due):
                 solve_ahead(due)
             taken += len(due)
@@ -160,7 +162,7 @@ class QueryBounds:
             costs = np.ascontiguousarray(geometry.dense(self._support, None).T)
             return table_of(costs, _least_cost(geometry.cost, geometry))
         points = geometry.as_points if isinstance(geometry, Grid) else geometry
-        return table_between(chosen_columns(points.x, self._support), points.y, points.formula)
+        return table_between(as_columns(points.sources[self._support]), points.y, points.formula)
 
     def _affords_table(self, shared: Geometry | None) -> bool:
         lines = self._collection.candidates.in_memory.longest

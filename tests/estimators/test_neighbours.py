@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -42,3 +44,17 @@ def test_a_pipeline_tells_classes_that_share_no_bin():
 def test_bad_parameters(options, message):
     with pytest.raises(InputError, match=message):
         NeighboursTransformer(**options).fit_transform(np.eye(4))
+
+
+def test_a_few_rows_need_no_job_and_many_get_the_same_graph_from_one(monkeypatch):
+    fitted, new = np.random.default_rng(0).random((2, 9, 5))
+    model = NeighboursTransformer(2, workers=2).fit(fitted)
+    with monkeypatch.context() as patch:
+        patch.setattr("otpipe.estimators.neighbours.neighbours", None)
+        here = model.transform(new)
+        doubled = pickle.loads(pickle.dumps(model)).set_params(spacing=2).transform(new[:1])
+        assert_allclose(doubled.data, 2 * here[0].data)
+        assert_allclose(model.set_params(spacing=2).transform(new[:1]).data, doubled.data)
+    by_job = NeighboursTransformer(2, options={"tile": 4}).fit(fitted).transform(new)
+    assert_array_equal(by_job.indices, here.indices)
+    assert_array_equal(by_job.data, here.data)

@@ -52,6 +52,9 @@ CASES = {
     "clouds on a line": (clouds(dimension=1), {"cost": "euclidean", "power": 1.5}),
     "clouds in 5-D": (clouds(dimension=5), {"cost": "cityblock"}),
     "clouds in 300-D": (clouds(dimension=300), {"cost": "euclidean"}),
+    "clouds in 20-D, cosine": (clouds(dimension=20), {"cost": "cosine"}),
+    "far clouds in 20-D": (clouds(dimension=20, scale=1e-30, shift=1e-21), {}),
+    "words, penalty": (histograms(), {"coordinates": RANDOM.random((12, 16)), "mass_penalty": 2}),
     "far clouds": (clouds(shift=1e12), {}),
     "tiny clouds": (clouds(scale=1e-60), {}),
     "huge clouds": (clouds(scale=1e60), {"cost": "euclidean"}),
@@ -74,6 +77,13 @@ def test_the_list_is_proven_under_every_cost(measures, options):
     assert_proven(found, exact_matrix(measures, **options))
     assert found.solves.mean() < 0.75 * len(measures)
 
+    index = otpipe.Index(measures, **options)
+    for row in 1, 7:
+        one = index.query(measures[row], k=4)
+        others = np.flatnonzero(one.index != row)[:3]
+        assert_array_equal(one.index[others], found["index"][row])
+        assert_array_equal(one.cost[others], found.cost[row])
+
 
 @pytest.mark.parametrize(
     ("queries", "collection", "options"),
@@ -89,6 +99,8 @@ def test_the_list_is_proven_under_every_cost(measures, options):
 def test_against_another_collection(queries, collection, options):
     found = otpipe.neighbours(queries, collection, 4, workers=1, **options)
     assert_proven(found, exact_matrix(queries, collection, **options))
+    index = otpipe.Index(collection, **options)
+    assert_array_equal([index.query(each, 4).index for each in queries], found["index"])
 
 
 def test_it_is_the_top_of_the_matrix_with_names_and_labels():

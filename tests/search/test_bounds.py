@@ -14,7 +14,9 @@ from otpipe.transport.bounds.potentials import KnownPotentials, remember
 from otpipe.transport.bounds.probes import Probes, probe
 from otpipe.transport.bounds.slices import Frames, Summaries, Summariser, raise_by_slices
 from otpipe.transport.bounds.tables import table_of
+from otpipe.transport.bounds.vocabulary import Vocabulary, table_to_words
 from otpipe.transport.costs import ground_cost
+from otpipe.transport.jit.decorators import kernel
 from otpipe.transport.proof.certificate import FalseBracket
 
 pytestmark = pytest.mark.slow
@@ -86,6 +88,36 @@ def test_any_potential_gives_a_true_bound(seed, unit, offset, detour, noise):
     assert not any(bound > exact for bound in bounds)
     if noise == 0 and unit > -280:
         assert min(bounds) >= exact - 1e-5 * abs(exact)
+
+
+@kernel
+def words_table(query, start, stop):
+    return table_to_words(query, start, stop)
+
+
+@settings(max_examples=40)
+@given(
+    seeds,
+    st.sampled_from(["sqeuclidean", "euclidean"]),
+    st.integers(-120, 100),
+    st.sampled_from([0, 1e4, 1e12]),
+    st.integers(-12, 25),
+)
+def test_a_words_costs_are_never_above_the_true_ones(seed, cost, unit, far, step):
+    random = np.random.default_rng(seed)
+    y = (10.0**unit * (far + random.normal(size=(5, 17))))[[0, 1, 2, 0, 3, 4, 1]]
+    x = y[:3] + 10.0 ** (unit + step) * random.normal(size=(3, 17))
+    squares = ((exactly(y)[:, None] - exactly(x)) ** 2).sum(axis=2)
+    query = Vocabulary(y, ground_cost(cost)).against(x)
+    assert len(query.words) == 5
+    for start in 3, 0:  # The second table has some lines from the first.
+        table = words_table(query, start, 7)
+        found = exactly(table.values[:, :3].astype(float)) * Fraction(table.unit)
+        found = found**2 if cost == "euclidean" else found
+        assert (found <= squares[start:]).all()
+        assert np.isposinf(table.values[:, 3:]).all()
+        if -2 <= step <= 12:
+            assert (found >= squares[start:] * Fraction(999, 1000)).all()
 
 
 def test_a_bound_above_a_cost_is_reported_and_never_hidden():

@@ -24,7 +24,7 @@ from otpipe.transport.bounds.tables import (
 from otpipe.transport.costs import Cost
 from otpipe.transport.geometry import Grid
 from otpipe.transport.jit.decorators import inlined, kernel, vector_kernel
-from otpipe.transport.jit.lanes import WIDTH, largest, load
+from otpipe.transport.jit.lanes import WIDTH, largest, load, store
 from otpipe.transport.methods.grid.envelopes import c_transform
 from otpipe.transport.methods.grid.padding import corner, pad
 from otpipe.transport.names import ARC, EARTH_RADIUS
@@ -43,7 +43,7 @@ class KnownPotentials(NamedTuple):
     """The potentials of one query, whose bins with mass weigh `weights`.
 
     Attributes:
-        rows: Each f. `filled[0]` of them are in use.
+        rows: Each f. `filled[0]` of them are in use, and `total` is their sum.
         columns: Each g on the shared bins, if there are any, in blocks of 16 potentials.
         constants: Each <f, a>. These and the columns are lowered for round-off.
         applied: For each candidate, how many have been applied to it.
@@ -55,6 +55,7 @@ class KnownPotentials(NamedTuple):
 
     weights: Floats
     rows: Floats
+    total: Floats
     columns: Floats
     constants: Floats
     filled: np.ndarray
@@ -77,6 +78,7 @@ class KnownPotentials(NamedTuple):
         return cls(
             weights,
             np.empty((room, len(weights))),
+            np.zeros(len(weights)),
             np.empty((room // WIDTH, bins, WIDTH)),
             np.full(room, -np.inf),
             np.zeros(1, np.int64),
@@ -112,9 +114,11 @@ def grid_transform(grid: Grid, weights: Floats) -> Callable[[Floats], Floats]:
 @kernel
 def levelled(potentials: KnownPotentials, f: Floats) -> Floats:
     """Within the cap, or else with a mean of 0, since a common offset only adds round-off."""
-    if potentials.cap < np.inf:
-        return np.minimum(f, potentials.cap)
-    return f - lowered_value(f, potentials.weights, 0.0)
+    mean = lowered_value(f, potentials.weights, 0.0) if potentials.cap == np.inf else 0.0
+    heights = np.empty(len(f))
+    for i in range(len(f)):
+        heights[i] = min(f[i] - mean, potentials.cap)
+    return heights
 
 
 @kernel
@@ -122,10 +126,12 @@ def remember(potentials: KnownPotentials, table: CostTable, f: Floats) -> int:
     """Add a potential, transformed by the `table` of the shared bins. Returns its place or -1."""
     if potentials.filled[0] == len(potentials.rows):
         return -1
-    f, g = levelled(potentials, f), np.empty(0)
-    if potentials.columns.shape[1]:
+    f, g = levelled(potentials, f), np.empty(potentials.columns.shape[1])
+    if len(g):
         heights, cap = in_units(table, f), cap_in_units(table, potentials.cap)
-        g = (line_minima(table, heights, cap).astype(np.float64) - TABLE_UNDERFLOW) * table.unit
+        minima = line_minima(table, heights, cap)
+        for j in range(len(g)):
+            g[j] = (minima[j] - TABLE_UNDERFLOW) * table.unit
         f = out_of_units(table, heights, len(f))
     return record(potentials, f, g)
 
@@ -136,9 +142,10 @@ def record(potentials: KnownPotentials, f: Floats, g: Floats) -> int:
     place, slack = potentials.filled[0], potentials.slack
     for i in range(len(f)):
         potentials.rows[place, i] = f[i]
-    if place % WIDTH == 0:
-        potentials.columns[place // WIDTH] = 0
+        potentials.total[i] += f[i]
     for j in range(len(g)):
+        if place % WIDTH == 0:
+            store(potentials.columns, place * len(g) + j * WIDTH, 0.0)
         lowered = min(g[j], potentials.cap) * (1 - slack if g[j] > 0 else 1 + slack)
         potentials.columns[place // WIDTH, j, place % WIDTH] = lowered
     potentials.constants[place] = (

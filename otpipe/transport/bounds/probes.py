@@ -19,7 +19,7 @@ from otpipe.transport.bounds.potentials import (
     lowered_value,
     remember,
 )
-from otpipe.transport.bounds.sweeps import swept
+from otpipe.transport.bounds.sweeps import place_of_greatest, swept
 from otpipe.transport.bounds.tables import (
     SAMPLED_MOVES,
     CostTable,
@@ -91,22 +91,24 @@ def probe(
     if potentials.columns.shape[1]:
         lines = measures.bins[measures.starts[row] : measures.stops[row]]
     else:
-        lines = np.arange(len(b), dtype=np.uint32)
+        lines = np.empty(len(b), np.uint32)
+        for j in range(len(b)):
+            lines[j] = j
     place = probes.places[row]
     start = potentials.rows[place] if place >= 0 else _blend(potentials, measures, row)
     bound, f, g = _transformed(potentials, table, lines, b, start)
     if bound > known + _GAIN_WITHOUT_SWEEPS * abs(bound) or bound == np.inf:
         return bound
     bound = bound if bound > known else known
-    scale = (
-        _mean_cost_above_least(bound, a.sum(), b.sum(), potentials.cap, table.least) / table.unit
-    )
+    masses = _mass(a), _mass(b)
+    scale = _mean_cost_above_least(bound, *masses, potentials.cap, table.least) / table.unit
     scale = min(scale, _SHARE_OF_SLACK * _mean_slack(table, lines, f, g, len(a)))
     if not 1e-30 < scale < 1e30:
         probes.done[row] = probes.rounds
         return bound
+    greatest = place_of_greatest(probes.least)
     is_new = len(probes.least) > 0 and not probes.swept[row]
-    is_brief = is_new and bound > _NEARLY_OUT * probes.least.max()
+    is_brief = is_new and bound > _NEARLY_OUT * probes.least[greatest]
     share, stages, sweeps = _BRIEF_ROUND if is_brief else _ROUNDS[probes.done[row]]
     sweeps = round(sweeps * math.sqrt(min(max(len(a), _FEW_BINS), _MANY_BINS) / _FEW_BINS))
     cap = cap_in_units(table, potentials.cap)
@@ -117,7 +119,6 @@ def probe(
         probes.places[row] = remember(potentials, table, out_of_units(table, f, len(a)))
         probes.done[row] += 1
         if probes.done[row] == 1 and len(probes.least):
-            greatest = probes.least.argmax()
             probes.least[greatest] = min(probes.least[greatest], bound)
     return bound
 
@@ -125,13 +126,17 @@ def probe(
 @kernel
 def _blend(potentials: KnownPotentials, measures: MeasuresInMemory, row: int) -> Floats:
     """The mean of the potentials that are tightest for this candidate, or for clouds, of all."""
-    count, is_shared = potentials.filled[0], potentials.columns.shape[1] > 0
-    values, start = np.full(count + WIDTH, -np.inf), np.zeros(len(potentials.weights))
-    for place in range(0, count if is_shared else 0, WIDTH):
+    count, start = potentials.filled[0], np.empty(len(potentials.weights))
+    is_shared = potentials.columns.shape[1] > 0
+    for i in range(len(start)):
+        start[i] = 0.0 if is_shared else potentials.total[i] / max(count, 1)
+    if not is_shared:
+        return start
+    values, taken = np.empty(count + WIDTH), min(count, _BLENDED)
+    for place in range(0, count, WIDTH):
         store(values, place, bounds_from(potentials, place // WIDTH, measures, row))
-    taken = min(count, _BLENDED) if is_shared else count
-    for turn in range(taken):
-        place = int(values[:count].argmax()) if is_shared else turn
+    for _ in range(taken):
+        place = place_of_greatest(values[:count])
         values[place] = -np.inf
         for i in range(len(start)):
             start[i] += potentials.rows[place, i] / taken
@@ -146,15 +151,24 @@ def _transformed(
     a, cap = potentials.weights, cap_in_units(table, potentials.cap)
     f = in_units(table, levelled(potentials, start))
     g = transform_twice(table, lines, f, cap)
-    if g.max() == np.inf:
+    if g[place_of_greatest(g)] == np.inf:
         return np.inf, f, g
-    f[len(a) :] = 0
+    for i in range(len(a), len(f)):
+        f[i] = 0
     value = lowered_value(f, a, potentials.slack) + lowered_value(g, b, potentials.slack)
     return (
-        (value - TABLE_UNDERFLOW * (a.sum() + b.sum())) * table.unit - potentials.point_error,
+        (value - TABLE_UNDERFLOW * (_mass(a) + _mass(b))) * table.unit - potentials.point_error,
         f,
         g,
     )
+
+
+@inlined
+def _mass(weights: Floats) -> float:
+    mass = 0.0
+    for weight in weights:
+        mass += weight
+    return mass
 
 
 @inlined

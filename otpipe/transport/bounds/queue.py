@@ -10,7 +10,7 @@ import numpy as np
 
 from otpipe.transport.arrays import Floats, Indices
 from otpipe.transport.bounds.collection import MeasuresInMemory
-from otpipe.transport.bounds.potentials import KnownPotentials, raise_by_potentials
+from otpipe.transport.bounds.potentials import KnownPotentials, raise_by_potentials, remember
 from otpipe.transport.bounds.probes import Probes, probe
 from otpipe.transport.bounds.slices import Slices, raise_by_slices
 from otpipe.transport.bounds.tables import CostTable, table_between
@@ -25,11 +25,18 @@ _STRIDE = 0.25
 
 
 class Heap(NamedTuple):
-    """A binary heap of `size[0]` candidates by their `bounds`, ties in the collection's order."""
+    """A binary heap of `size[0]` candidates by their `bounds`, ties in the collection's order.
+
+    The first `size[1]` of its places are still to be put in order.
+    """
 
     rows: Indices
     size: np.ndarray
     bounds: Floats
+
+    @classmethod
+    def of(cls, rows: Indices, bounds: Floats) -> "Heap":
+        return cls(rows, np.array([len(rows), len(rows) // 2]), bounds)
 
 
 class OwnPoints(NamedTuple):
@@ -37,14 +44,6 @@ class OwnPoints(NamedTuple):
 
     columns: Floats
     formula: Floats
-
-
-@kernel
-def heap_of(rows: Indices, bounds: Floats) -> Heap:
-    heap = Heap(rows, np.array([len(rows)]), bounds)
-    for place in range(len(rows) // 2 - 1, -1, -1):
-        _sink(heap, place)
-    return heap
 
 
 @kernel
@@ -61,18 +60,24 @@ def advance(
     last_row: int,
     vacant: int,
     crowd: int,
+    learnt: Floats,
 ) -> tuple[Indices, int]:
     """The next candidates to solve, taken off the heap, and what else is needed to go on.
 
     Nothing is left once the first candidate comes after the last listed. While places in the list
     are `vacant`, as many candidates are due, unless the potential of one is still to be learnt.
     With a `crowd`, that many are due, and each after a single round of probing.
+    The rows of `learnt` are potentials to remember first.
     """
+    for f in range(len(learnt)):
+        remember(potentials, table, learnt[f])
     due, count = np.empty(max(vacant, crowd, 1), np.int64), 0
     # Until the list is full, a candidate that still comes first is likely to be listed.
     rounds = min(probes.rounds, 1) if vacant or crowd else probes.rounds
     while heap.size[0]:
-        _sink(heap, 0)
+        for place in range(max(heap.size[1], 1) - 1, -1, -1):
+            _sink(heap, place)
+        heap.size[1] = 0
         row = heap.rows[0]
         least = heap.bounds[row]
         if least > limit or least == np.inf or (least == limit and row > last_row):

@@ -172,8 +172,8 @@ def _rotations(points: Floats, count: int) -> Floats:
 @kernel
 def _slice_means(weights: Floats, values: Floats, order: Indices, slices: int) -> np.ndarray:
     """For each row of sorted `values`, their mean over each of `slices` equal parts of the mass."""
-    means = np.empty((len(values), slices))
-    masses, places = np.empty((2, values.shape[1]))
+    means = np.empty((len(values), slices), np.float32)
+    masses, places = np.empty(values.shape[1]), np.empty(values.shape[1])
     for line in range(len(values)):
         count = np.uint64(0)
         for k in range(values.shape[1]):  # With no branch, this passes quickly over empty bins.
@@ -184,12 +184,20 @@ def _slice_means(weights: Floats, values: Floats, order: Indices, slices: int) -
         for k in range(count):
             weight, value = masses[k], places[k]
             while weight > room and done < slices - 1:
-                means[line, done] = (moment + room * value) * slices
+                means[line, done] = _clipped((moment + room * value) * slices)
                 done, weight, room, moment = done + 1, weight - room, 1 / slices, 0.0
             moment += weight * value
             room -= weight
-        means[line, done:] = moment * slices
-    return np.minimum(np.maximum(means, -_LARGEST_MEAN), _LARGEST_MEAN).astype(np.float32)
+        for rest in range(done, slices):
+            means[line, rest] = _clipped(moment * slices)
+    return means
+
+
+@inlined
+def _clipped(mean: float) -> float:
+    return (
+        -_LARGEST_MEAN if mean < -_LARGEST_MEAN else _LARGEST_MEAN if mean > _LARGEST_MEAN else mean
+    )
 
 
 @kernel

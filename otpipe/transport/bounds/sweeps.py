@@ -62,11 +62,12 @@ def swept(
     sweeps: int,
 ) -> Float32s:
     """f after `stages` of `sweeps` each, from feasible potentials. The first has twice as many."""
-    heaviest = max(a.max(), b.max())
+    heaviest = max(a[place_of_greatest(a)], b[place_of_greatest(b)])
     rows, columns = _side(a, heaviest, f), _side(b, heaviest, g)
     gibbs = _gibbs(costs, lines, f, g, eta)
     sums = aligned(WIDTH * columns.shape[1], np.float32)
-    sums[:] = 0
+    for at in range(0, len(sums), WIDTH):
+        store(sums, at, 0.0)
     for stage in range(stages):
         if stage == 0 or cap < np.inf:
             _limit(rows, cap, eta)
@@ -84,6 +85,16 @@ def swept(
                 store(rows[_SCALING], i, load(rows[_ROOT], i))
     _absorb(rows, eta)  # once more, which extrapolates to eta = 0
     return rows[_POTENTIAL]
+
+
+@inlined
+def place_of_greatest(values: np.ndarray) -> int:
+    """As `argmax`, which takes several times as long to compile. It is 0 if there are none."""
+    place, greatest = 0, -np.inf
+    for i in range(len(values)):
+        if values[i] > greatest:
+            place, greatest = i, values[i]
+    return place
 
 
 @kernel
@@ -105,8 +116,9 @@ def _side(weights: Floats, heaviest: float, potential: Float32s) -> Float32s:
 def _gibbs(costs: Float32s, lines: Indices, f: Float32s, g: Float32s, eta: float) -> Gibbs:
     """(1 - x / 16)^16 is near enough to exp(-x)."""
     n, m, count = len(f), len(g), 0
-    starts, kept = np.zeros(n // WIDTH + 1, np.int64), np.empty(m * n // WIDTH, np.uint32)
+    starts, kept = np.empty(n // WIDTH + 1, np.int64), np.empty(m * n // WIDTH, np.uint32)
     values, span = aligned(m * n, np.float32), np.float32(16 * eta)
+    starts[0] = 0
     for i in range(0, n, WIDTH):
         heights = load(f, i) + span
         for j in range(m):

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from otpipe.transport.arrays import Float32s, Floats, Indices, signed
-from otpipe.transport.formulas import cost_of, costs_to
+from otpipe.transport.formulas import costs_to
 from otpipe.transport.jit.decorators import inlined, kernel
 from otpipe.transport.jit.lanes import WIDTH, as_float32, load, minimum, smallest, store
 from otpipe.transport.methods.sinkhorn.steps import aligned
@@ -53,11 +53,11 @@ def table_of(costs: Floats, least: float) -> CostTable:
 @kernel
 def table_between(x: Floats, y: Floats, formula: Floats) -> CostTable:
     """From the query's points `x` and a point of `y` for each line, as `formulas` holds them."""
-    n, lines, sample = x.shape[1] - WIDTH, y.shape[1] - WIDTH, np.empty(SAMPLED_MOVES)
-    for k in range(len(sample)):
+    n, lines, sample = x.shape[1] - WIDTH, y.shape[1] - WIDTH, np.empty(SAMPLED_MOVES + WIDTH)
+    for k in range(SAMPLED_MOVES):
         i, j = sampled_move(k, n, lines)
-        sample[k] = cost_of(x, i, y, j, formula)
-    table = _empty_table(n, lines, sample, 0.0)
+        store(sample, k, costs_to(y, j, x, i, formula))  # Only the first of these stays.
+    table = _empty_table(n, lines, sample[:SAMPLED_MOVES], 0.0)
     values, width, scale = table.values, table.values.shape[1], 1 / table.unit
     for j in range(lines):
         for i in range(0, n, WIDTH):

@@ -14,7 +14,9 @@ _GOLDEN_RATIO = 0x9E3779B97F4A7C15  # times 2^64; multiplying by it mixes the bi
 @kernel
 def tree_order(points: Floats, count: int) -> Indices:
     """The order of the first `count` points, `(d, k)`."""
-    order, keys = np.arange(count), np.empty(count)
+    order, keys = np.empty(count, np.int64), np.empty(count)
+    for i in range(count):
+        order[i] = i
     size = 1
     while size < count:
         size *= 2
