@@ -23,7 +23,8 @@ COUNTS = sparse.csr_array(([1.0, 2, 1, 3] * 6, WORDS.ravel(), range(0, 25, 4)), 
 EXACT = exact_matrix(*[[Cloud(VECTORS[row].astype(float), [1, 2, 1, 3]) for row in WORDS]] * 2)
 
 
-def test_a_job_holds_only_the_vectors_that_are_used_and_can_grow(out, tmp_path):
+def test_a_job_holds_only_the_vectors_that_are_used_and_can_grow(tmp_path):
+    out = tmp_path / "out.zarr"
     np.save(tmp_path / "vectors.npy", VECTORS)
     options = {"coordinates": tmp_path / "vectors.npy", "out": out, "workers": 1}
     otpipe.pairwise(COUNTS[:4], **options)

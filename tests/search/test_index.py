@@ -77,17 +77,17 @@ def test_a_measure_store_keeps_its_spacing(tmp_path):
 @pytest.mark.parametrize("by", ["order", "coordinates", "cost"])
 def test_a_querys_bins_are_matched_by_name(by):
     random = np.random.default_rng(0)
-    table = pd.DataFrame(random.random((8, 4)), columns=list("wxyz"))
-    places = pd.Series([7.0, 0, 9, 3, 1], list("zwvyx"))
+    table = pd.DataFrame(random.random((8, 4)), columns=list("abcd"))
+    places = pd.Series([7.0, 0, 9, 3, 1], list("daecb"))
     costs = pd.DataFrame(np.subtract.outer(places.values, places.values) ** 2, *[places.index] * 2)
     options = {"order": {}, "coordinates": {by: places.to_frame()}, "cost": {by: costs}}[by]
-    line = np.arange(4.0) if by == "order" else places[list("wxyz")].values
+    line = np.arange(4.0) if by == "order" else places[list("abcd")].values
     exact = exact_matrix(table.values[:1], table.values[1:], coordinates=line[:, None])[0]
     index = Index(table[1:], **options)
-    for query in table.iloc[0], table.iloc[0][list("ywzx")], table.values[0]:
+    for query in table.iloc[0], table.iloc[0][list("cadb")], table.values[0]:
         assert_allclose(index.query(query, k=3).cost, np.sort(exact)[:3])
     if by != "order":
-        other = index.query(pd.Series({"v": 1.0, "w": 0.0}), k=1)
+        other = index.query(pd.Series({"e": 1.0, "a": 0.0}), k=1)
         assert_allclose(other.cost, ((9 - line) ** 2 @ (table[1:].T / table[1:].sum(axis=1))).min())
 
 
