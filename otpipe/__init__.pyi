@@ -12,6 +12,7 @@ from otpipe.errors import RunError as RunError
 from otpipe.errors import TryAgain as TryAgain
 from otpipe.estimators.distances import DistanceTransformer as DistanceTransformer
 from otpipe.estimators.neighbours import NeighboursTransformer as NeighboursTransformer
+from otpipe.jobs.neighbours.index import Index as Index
 from otpipe.jobs.pairwise.plans.opening import open_solution as open_solution
 from otpipe.results.dataset import open_results as open_results
 from otpipe.transport.cloud import Cloud as Cloud
@@ -443,6 +444,7 @@ def neighbours(
     standardise: bool = False,
     subsample: int | None = None,
     tile: int | None = None,
+    radius: float | None = None,
     workers: int | None = None,
     overwrite: bool = False,
     retry: bool = False,
@@ -516,6 +518,7 @@ def neighbours(
         tile: The cells along each side of a new store's tiles. By default it follows from the
             problem.
         k: How many neighbours to list for each query.
+        radius: List only the neighbours within this distance, and at most k of them.
         workers: The number of local worker processes. By default there is one for each CPU, as
             memory allows, and a small job runs in the calling process.
         overwrite: Replace the result store; never anything else.
@@ -531,7 +534,8 @@ def neighbours(
     Returns:
         A lazy Dataset with the dimensions (source, rank), nearest first. It has each neighbour's
         `index`, `name`, `label`, `distance` and bracket, and for each source `others_bound`: a
-        lower bound on the cost to every measure that is not listed.
+        lower bound on the cost to every measure that is not listed. With a `radius`, the places
+        past the end of a list have the `index` -1 and an infinite cost.
 
     Raises:
         InputError: The input or an option is bad, or there are fewer than `k` to choose from.

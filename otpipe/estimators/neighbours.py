@@ -10,7 +10,7 @@ from otpipe.batch.options import RunOptions
 from otpipe.errors import InputError, OtpipeError
 from otpipe.estimators.base import MeasureTransformer
 from otpipe.jobs.neighbours.api import neighbours
-from otpipe.jobs.neighbours.index import OF_A_STORE, Index
+from otpipe.jobs.neighbours.index import OF_A_STORE, Index, TooLargeToHold
 from otpipe.options import options_of
 from otpipe.resources import usable_cpus
 from otpipe.results.export.graph import sparse_graph
@@ -78,7 +78,7 @@ class NeighboursTransformer(MeasureTransformer):
     def fit(self, X: Any, y: Any = None) -> Self:
         """Read the collection into an `otpipe.Index`. Most faults wait for the first transform."""
         super().fit(X)
-        self._kept: list[tuple[Index, dict[str, Any]]] = []
+        self._kept: list[tuple[Index | None, dict[str, Any]]] = []
         with suppress(OtpipeError):
             self._index(self._checked_options())
         return self
@@ -124,15 +124,18 @@ class NeighboursTransformer(MeasureTransformer):
         return targets, distances
 
     def _index(self, options: dict[str, Any]) -> Index | None:
-        """None if an option says where or how a job is to run."""
+        """None if an option says where or how a job is to run, or if it would not fit."""
         wanted = {name: value for name, value in options.items() if name not in _NOT_OF_AN_INDEX}
         if options["progress"] or wanted.keys() & {*options_of(RunOptions), *OF_A_STORE}:
             return None
-        kept: list[tuple[Index, dict[str, Any]]] = vars(self).setdefault("_kept", [])
+        kept: list[tuple[Index | None, dict[str, Any]]] = vars(self).setdefault("_kept", [])
         for index, made_with in kept:
             if _are_same(made_with, wanted):  # Parameters may be set after the fit.
                 return index
-        index = Index(self.measures_, progress=False, **wanted)
+        try:
+            index = Index(self.measures_, progress=False, **wanted)
+        except TooLargeToHold:
+            index = None
         kept[:] = [(index, wanted)]
         return index
 

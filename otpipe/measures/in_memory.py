@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -19,7 +19,9 @@ from otpipe.measures.measure import Form, Measure
 from otpipe.measures.options import ReadOptions
 from otpipe.measures.placing import MATRIX, LieApart, Placement
 from otpipe.measures.reconciling import Reconciler
+from otpipe.measures.samples.cautions import Clouds, cautions
 from otpipe.measures.sources import open_source
+from otpipe.measures.store.masses import note_on_masses
 
 log = logging.getLogger(__name__)
 
@@ -102,6 +104,23 @@ class Collection:
             replace(reconciler.options, labels=None, limit=None, may_make_clouds=False),
         )
         return collection, reread(source, reconciler, records, found.form)
+
+    def cautions(
+        self, read: Callable[[int], Measure], cost: str, period: Any, keeps_masses: bool
+    ) -> list[str]:
+        """The warnings that a job would give. `read` gives the measure at a position."""
+        masses = None if keeps_masses else note_on_masses(self.masses)
+        bins, options = self.bins, self.later_options
+        if bins.shape or options.use_positions or options.as_clouds:
+            return [masses] if masses else []
+        clouds = Clouds.of(
+            lambda rows: map(read, rows),
+            self.supports,
+            bins.form,
+            bins.labelling,
+            options.subsample,
+        )
+        return cautions([clouds], cost, period, keeps_masses, masses)
 
     def read_one(self, item: Any, name: str) -> tuple[Measure, Bins]:
         """One more measure, in this collection's order and unit. Threads may call it at once."""

@@ -282,6 +282,7 @@ class _Ingest:
             "labelling": labelling,
             "labelling_as_read": None if as_read == labelling else as_read,
             "readers": _READERS,
+            "as_clouds": reconciler.options.as_clouds,
             "by_headings": not reconciler.options.first_release,
             "origin": placement.origin,
             "reading": reconciler.reading,

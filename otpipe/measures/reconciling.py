@@ -150,6 +150,8 @@ class Reconciler:
         forms, used = {record.form for record in records if record.form}, self._placer.used
         if self._table is None or not used or len(forms) != 1 or len(used) != 1:
             return False
+        if self.options.standardise or self.options.subsample:  # which grids are refused
+            return False
         (bins,), dimension = used, self._table.values.shape[1]
         as_grids = bins * (len(records) + dimension)
         as_clouds = sum(record.support for record in records) * (1 + dimension)

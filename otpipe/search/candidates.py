@@ -28,8 +28,8 @@ class Listing(Protocol):
     def supports(self) -> np.ndarray: ...
 
 
-def bytes_to_hold(store: MeasureStore) -> int:
-    return int(store.supports.sum()) * _entry_bytes(store.form)
+def bytes_to_hold(form: Form, listing: Listing) -> int:
+    return int(listing.supports.sum()) * _entry_bytes(form)
 
 
 def prepared(measure: Measure, settings: Settings) -> Measure:
@@ -73,7 +73,7 @@ class Candidates:
 
     def __getitem__(self, row: int) -> Measure:
         """A copy, which stays as it is when others are read."""
-        measures = self.in_memory
+        measures, row = self.in_memory, self.copies.first[row]
         if measures.starts[row] < 0:
             self.fetch(np.array([row]))
         span = slice(measures.starts[row], measures.stops[row])

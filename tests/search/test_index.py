@@ -67,6 +67,33 @@ def test_threads_and_pickles_give_the_same_answers(measures, options):
             assert_array_equal([found.cost for found in answers], alone)
 
 
+def test_clouds_are_standardised_and_subsampled_as_a_job_does_it(tmp_path, caplog):
+    random = np.random.default_rng(0)
+    queries, collection = (
+        [Cloud(each * [1, 900]) for each in random.random((n, 9, 2))] for n in (3, 8)
+    )
+    options = {"standardise": True, "subsample": 5}
+    job = otpipe.neighbours(queries, collection, 2, workers=1, **options)
+    ingest(collection, tmp_path / "measures.zarr", ReadOptions(**options))
+    for index in Index(collection, **options), Index(tmp_path / "measures.zarr"):
+        assert_allclose([index.query(each, 2).cost for each in queries], job.cost)
+        with pytest.raises(InputError, match="3-D"):
+            index.query(Cloud(np.eye(3)), 2)
+    model = otpipe.NeighboursTransformer(1, options=options).fit(collection)
+    assert_allclose(model.transform(queries).data, job.distance.values.ravel())
+    assert "spread" not in caplog.text
+    Index(collection)
+    assert "nearly all the spread" in caplog.text
+
+
+def test_a_collection_that_does_not_fit_is_left_to_a_job(monkeypatch):
+    monkeypatch.setattr("otpipe.jobs.neighbours.index.bytes_to_hold", lambda *_: 2**60)
+    with pytest.raises(InputError, match=r"GB of memory.*otpipe\.neighbours"):
+        Index(IMAGES)
+    graph = otpipe.NeighboursTransformer(1).fit(IMAGES).transform(IMAGES[5:6])
+    assert graph.indices[0] == 5
+
+
 def test_a_measure_store_keeps_its_spacing(tmp_path):
     ingest(IMAGES, tmp_path / "measures.zarr", ReadOptions(spacing=(2, 0.5)))
     found = Index(tmp_path / "measures.zarr").query(QUERIES[0], k=3)

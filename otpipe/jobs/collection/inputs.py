@@ -26,6 +26,7 @@ from otpipe.measures.options import ReadOptions, format_shape
 from otpipe.measures.sources import open_source
 from otpipe.measures.store import MeasureStore
 from otpipe.measures.store.cautions import cautions_about
+from otpipe.measures.store.masses import total_masses
 from otpipe.results.compatibility import UPDATE_CURE
 from otpipe.results.contents import GEOMETRY, Coordinate
 from otpipe.results.store import ResultStore, root_attributes
@@ -131,8 +132,7 @@ class Inputs:
 
     @cached_property
     def _masses(self) -> dict[MeasureStore, np.ndarray]:
-        stores = {self.sources, self.targets}
-        return {store: np.array([each.mass for each in store.each()]) for store in stores}
+        return {store: total_masses(store) for store in {self.sources, self.targets}}
 
     def coordinates(
         self, role: str, dim: str, rows: slice | np.ndarray = slice(None)

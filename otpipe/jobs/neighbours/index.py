@@ -20,13 +20,15 @@ from otpipe.measures.in_memory import Bins, Collection
 from otpipe.measures.labelling import is_counting
 from otpipe.measures.matrices import read_cost_matrix
 from otpipe.measures.measure import Form, Measure
-from otpipe.measures.store.masses import note_on_masses
 from otpipe.options import build
 from otpipe.search import engine
-from otpipe.search.candidates import Candidates
+from otpipe.search.candidates import Candidates, bytes_to_hold
 from otpipe.search.collection import Searchable
 from otpipe.search.limits import check_k, checked_radius, reach_of
 from otpipe.transport import solve as transport
+from otpipe.transport.bounds.slices import summary_bytes
+from otpipe.transport.jit.interrupts import interruptible
+from otpipe.transport.memory import require_memory
 from otpipe.transport.routing import check_fits
 from otpipe.transport.settings import whole_number
 
@@ -78,6 +80,7 @@ class Index:
     """
 
     @with_keywords(Comparison, without=OF_A_STORE)
+    @interruptible
     def __init__(self, X: Any, *, progress: bool | None = None, **options: Any) -> None:
         """Read and check the collection, and make its bounds.
 
@@ -100,10 +103,13 @@ class Index:
                 X, reading, job.cost_name, keeps_mass, watcher.progress
             )
             collection = self._collection
-            if not keeps_mass and (note := note_on_masses(collection.masses)):
-                log.warning("%s", note)
+            _check_room(collection)
             candidates = Candidates(collection.bins.form, collection, job.settings)
             self._searchable = Searchable(candidates, measures, self._own_geometry(), job.settings)
+        for note in collection.cautions(
+            candidates.__getitem__, job.cost_name, job.period, keeps_mass
+        ):
+            log.warning("%s", note)
         self._last_other: tuple[Any, Searchable] | None = None
         self._warm_up()
 
@@ -122,6 +128,7 @@ class Index:
         vars(self).update(cloudpickle.loads(state))
         self._warm_up()
 
+    @interruptible
     def query(self, x: Any, k: int = DEFAULT_K, radius: float | None = None) -> Neighbours:
         """Find the `k` nearest to one measure, and prove that nothing nearer was missed.
 
@@ -228,6 +235,18 @@ class Index:
         if self._usual is not self._collection.bins:
             example = Measure(np.ones(self._usual.size))
         engine.warm_up(lambda: searchable, example, None)
+
+
+class TooLargeToHold(InputError):
+    """A job can still search it, since that reads measures again when it needs them."""
+
+
+def _check_room(collection: Collection) -> None:
+    needed = bytes_to_hold(collection.bins.form, collection) + summary_bytes(len(collection.names))
+    try:
+        require_memory(needed, "An index of this collection", "Search it with otpipe.neighbours.")
+    except InputError as error:
+        raise TooLargeToHold(str(error)) from None
 
 
 def _checked_options(source: Any, options: dict[str, Any]) -> Comparison:

@@ -56,7 +56,7 @@ def plan(
         inputs.digests(),
         functools.partial(carry_neighbours, inputs),
     )
-    room = min(bytes_to_hold(targets), int(_SHARE_FOR_MEASURES * solving_memory()[0]))
+    room = min(bytes_to_hold(targets.form, targets), int(_SHARE_FOR_MEASURES * solving_memory()[0]))
     cost, settings = inputs.cost_for_workers, job.settings
     # In many dimensions, a second copy of the points in float32 adds half.
     held = room * (2 + products.suits(example)) // 2 + summary_bytes(len(targets)) + WORKING_BYTES

@@ -56,7 +56,7 @@ class PairwiseJob(Comparison):
 
     @property
     def needs_bins(self) -> bool:
-        return False
+        return self.keep_plans
 
     def identity(self) -> dict[str, Any]:
         return {"kind": "pairwise", "pairs": self.pairs is not None, **super().identity()}

@@ -1,7 +1,6 @@
 """Which results of a pairwise store still hold when its collection or its accuracy changes."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -9,7 +8,6 @@ from otpipe.jobs.collection.accuracy import has_same_accuracy, is_narrow
 from otpipe.jobs.collection.inputs import Inputs
 from otpipe.jobs.collection.matching import Hashes
 from otpipe.jobs.pairwise.plans.stored import reverse_where
-from otpipe.measures.store.masses import total_masses
 from otpipe.results.carrying import Block, Carry, gather
 from otpipe.results.layout import CONVERGED, NOT_CONVERGED, PENDING, Region
 from otpipe.results.store import ResultStore
@@ -60,16 +58,9 @@ class _KeptPairs:
             status[solved] = np.where(narrow[solved], CONVERGED, PENDING)
         return block
 
-    def _fixed_cost(self, region: Region) -> np.ndarray | float:
-        if (penalty := self.inputs.job.settings.mass_penalty) is None:
-            return 0.0
-        sources, targets = self._masses
-        if self.listed is None:
-            return penalty * np.abs(np.subtract.outer(sources[region[0]], targets[region[1]]))
-        rows, columns = self.listed[region].T
-        return penalty * np.abs(sources[rows] - targets[columns])
-
-    @cached_property
-    def _masses(self) -> tuple[np.ndarray, np.ndarray]:
-        masses = {store: total_masses(store) for store in set(self.inputs.stores.values())}
-        return masses[self.inputs.sources], masses[self.inputs.targets]
+    def _fixed_cost(self, region: Region) -> np.ndarray:
+        if self.listed is not None:
+            return self.inputs.fixed_costs(*self.listed[region].T)
+        counts = map(len, self.inputs.stores.values())
+        rows, columns = (np.arange(count)[part] for count, part in zip(counts, region, strict=True))
+        return self.inputs.fixed_costs(rows[:, None], columns)

@@ -25,7 +25,8 @@ def cautions_about(
 
 def clouds_of(store: MeasureStore) -> Clouds | None:
     """None for grids. Those that were read as clouds are no samples, and have no features."""
-    if store.shape or store.recipe.get("use_positions") or store.recipe.get("as_clouds"):
+    were_grids = any(each.get("as_clouds") for each in (store.recipe, store.attributes))
+    if store.shape or store.recipe.get("use_positions") or were_grids:
         return None
     read, subsample = partial(_in_batches, store), store.recipe.get("subsample")
     return Clouds.of(read, store.supports, store.form, store.labelling, subsample)

@@ -11,9 +11,7 @@ _LEAST_SAMPLE = 16
 
 def total_masses(store: MeasureStore) -> np.ndarray:
     """Of every measure, which takes reading them all."""
-    step = store.rows_per_read
-    pages = (store.read(slice(start, start + step)) for start in range(0, len(store), step))
-    return np.array([measure.mass for page in pages for measure in page])
+    return np.array([measure.mass for measure in store.each()])
 
 
 def mass_range(store: MeasureStore) -> tuple[float, float]:
