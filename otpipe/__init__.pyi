@@ -313,7 +313,7 @@ def pairwise(
         X: A path, or an array or list whose first axis counts measures.
         Y: A second collection, to solve each of X against each of Y.
         out: The result store, a path or an s3:// URL. By default it is temporary, and lasts
-            until Python exits.
+            while any Dataset or array refers to it.
         cost: One of sqeuclidean, cityblock, euclidean, cosine, great-circle; a file that holds
             a matrix, in which inf forbids a move; or in Python, such a matrix or a function
             that makes it from two arrays of points.

@@ -128,7 +128,7 @@ class NeighboursTransformer(MeasureTransformer):
         wanted = {name: value for name, value in options.items() if name not in _NOT_OF_AN_INDEX}
         if options["progress"] or wanted.keys() & {*options_of(RunOptions), *OF_A_STORE}:
             return None
-        kept: list[tuple[Index | None, dict[str, Any]]] = vars(self).setdefault("_kept", [])
+        kept: list[tuple[Index | None, dict[str, Any]]] = self.__dict__.setdefault("_kept", [])
         for index, made_with in kept:
             if _are_same(made_with, wanted):  # Parameters may be set after the fit.
                 return index

@@ -20,7 +20,7 @@ from otpipe.measures.options import ReadOptions
 from otpipe.measures.placing import MATRIX, LieApart, Placement
 from otpipe.measures.reconciling import Reconciler
 from otpipe.measures.samples.cautions import Clouds, cautions
-from otpipe.measures.sources import open_source
+from otpipe.measures.sources import is_path, open_source
 from otpipe.measures.store.masses import note_on_masses
 
 log = logging.getLogger(__name__)
@@ -125,14 +125,13 @@ class Collection:
     def read_one(self, item: Any, name: str) -> tuple[Measure, Bins]:
         """One more measure, in this collection's order and unit. Threads may call it at once."""
         reconciler = self._follower(item)
+        if isinstance(item, np.ndarray):  # before its negative coordinates are refused as masses
+            self._refuse_bare_points(item.shape, name)
         measure = check_one(item, reconciler, None, name)
         self._take_note(reconciler)
         shape, dimension = measure.form.shape or (), self.bins.form.dimension
-        if shape[1:] == (dimension,) and not reconciler.options.layout:
-            raise InputError(
-                f"{name} is an array, and so is read as a grid, but the collection holds clouds. "
-                'If its rows are points, give otpipe.Cloud(x), or read all with layout="points".'
-            )
+        if not is_path(item):
+            self._refuse_bare_points(shape, name)
         support = int(np.count_nonzero(measure.weights))
         if not (support or shape) and dimension:  # An empty cloud lies in any dimension.
             measure = Measure(np.zeros(1), np.ones((1, dimension)))
@@ -151,6 +150,16 @@ class Collection:
         self._take_note(reconciler)
         bins = self._bins(found.form, reconciler, max(record.support for record in found.valid))
         return reread(source, reconciler, found.valid, found.form), len(found.valid), bins
+
+    def _refuse_bare_points(self, shape: tuple[int, ...], name: str) -> None:
+        """A grid may be compared with clouds, but one of this shape is unlikely to be meant so."""
+        options, dimension = self.later_options, self.bins.form.dimension
+        could_be_points = 0 < len(shape) <= 2 and math.prod(shape[1:]) == dimension
+        if could_be_points and not (options.layout or options.as_clouds):
+            raise InputError(
+                f"{name} is an array, and so is read as a grid, but the collection holds clouds. "
+                'If its rows are points, give otpipe.Cloud(x), or read all with layout="points".'
+            )
 
     def _follower(self, item: Any) -> Reconciler:
         reconciler, options = self.bins.reconciler, self.later_options

@@ -87,6 +87,8 @@ class Reconciler:
         if self.options.coordinates is not None:
             self._table = read_coordinates(self.options.coordinates, may_map=not self.is_kept)
             self.options = replace(self.options, placed_bins=self._table.labels)
+            if self.is_kept:  # so that the table is held, and pickled, only once
+                self.options = replace(self.options, coordinates=self._table.values)
         self._forget()
 
     def convert(self, raw: Raw, name: str) -> Measure:

@@ -38,7 +38,9 @@ class Copies:
     """Which measures have equal values. `first` has, for each, the first such."""
 
     def __init__(self, digests: list[str]) -> None:
-        _, firsts, contents = np.unique(np.array(digests, "S"), True, True)
+        _, firsts, contents = np.unique(
+            np.array(digests, "S"), return_index=True, return_inverse=True
+        )
         self.first: Indices = firsts[contents]
         self.later: Indices = np.flatnonzero(self.first != np.arange(len(digests)))
         groups: dict[int, list[int]] = {}

@@ -98,10 +98,14 @@ def test_the_examples_of_the_manual(tmp_path, monkeypatch):
     for digit in "017":
         shutil.copytree(ROOT / "data/mnist" / digit, tmp_path / "data/mnist" / digit)
     monkeypatch.chdir(tmp_path)
+    for twin in "a", "b":
+        shutil.copy("data/mnist/0/0003.png", f"data/mnist/0/{twin}.png")
     text, made = (ROOT / "docs/neighbours.md").read_text(encoding="utf-8"), {}
     exec("\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)), made)
     costs = otpipe.pairwise("data/mnist").cost.values
     np.testing.assert_allclose(made["found"].cost[:, 0], np.sort(costs)[:, 1], rtol=0.01)
+    assert made["answer"].name[0] == "7/3500.png"
+    assert ["0/0003.png", "0/a.png", "0/b.png"] in [list(each) for each in made["duplicates"]]
     files, labels = made["files"], made["labels"]
     whole = made["make_pipeline"](otpipe.DistanceTransformer(), made["nearest"])
     assert made["accuracy"] == whole.fit(files[::2], labels[::2]).score(files[1::2], labels[1::2])

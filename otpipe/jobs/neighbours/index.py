@@ -97,6 +97,7 @@ class Index:
         reading = replace(job.reading, may_make_clouds=True)
         keeps_mass = job.settings.mass_penalty is not None
         if self._matrix is not None:
+            self._matrix = replace(self._matrix, values=np.array(self._matrix.values))  # our own
             reading = replace(reading, placed_bins=self._matrix.all_labels)
         with watching(progress) as watcher:
             self._collection, measures = Collection.read(
@@ -230,7 +231,9 @@ class Index:
     def _warm_up(self) -> None:
         """So that the first query does not wait for its kernels."""
         searchable = self._searchable
-        transport.warm_up(searchable.geometry.largest(self._settings))
+        largest = searchable.geometry.largest(self._settings)
+        for size in largest, largest._replace(n=0, m=0):  # The second is a measure and itself.
+            transport.warm_up(size)
         example = searchable.candidates[0]
         if self._usual is not self._collection.bins:
             example = Measure(np.ones(self._usual.size))

@@ -33,7 +33,7 @@ def pairwise(
         X: A path, or an array or list whose first axis counts measures.
         Y: A second collection, to solve each of X against each of Y.
         out: The result store, a path or an s3:// URL. By default it is temporary, and lasts
-            until Python exits.
+            while any Dataset or array refers to it.
 
     Returns:
         A lazy Dataset, as from `open_results`. A RuntimeWarning tells if any pair failed or did

@@ -31,14 +31,14 @@ class QueryWords(NamedTuple):
     """A query's points, and the vocabulary that they meet.
 
     Attributes:
-        blocks: For each 16 of the query's `count` points, their coordinates: `(blocks, d, 16)`.
+        blocks: For each 16 of the query's `size` points, their coordinates: `(blocks, d, 16)`.
         errors, word_errors: How far rounding may have moved each point, and each word.
         word_of: For each point of the collection, the row of its word.
         kept: A line of costs for each word that `is_kept`, or none.
     """
 
     blocks: Float32s
-    count: int
+    size: int
     errors: Float32s
     words: Float32s
     word_errors: Float32s
@@ -57,9 +57,9 @@ class Vocabulary:
 
     def __init__(self, points: Floats, cost: Cost, bins: Indices | None = None) -> None:
         self._cost = cost
-        distinct, self._word_of = (
-            _distinct(points) if bins is None else np.unique(bins, False, True)
-        )
+        found = _distinct(points) if bins is None else np.unique(bins, return_inverse=True)
+        distinct: Indices = found[0]
+        self._word_of: Indices = found[1]
         sample = cost.embed(points[distinct[:: 1 + len(distinct) // _SAMPLE_POINTS]])
         self._centre = np.median(sample, axis=0)
         spread = float(np.median(np.abs(sample - self._centre).max(axis=1))) or 1.0
@@ -96,7 +96,8 @@ def _distinct(points: Floats) -> tuple[Indices, Indices]:
     """The row of one of each point, and for each row, which of those it equals."""
     direction = np.random.default_rng(0).normal(size=points.shape[1])
     with np.errstate(all="ignore"):
-        _, firsts, kinds = np.unique(np.einsum("ij,j->i", points, direction), True, True)
+        shadows = np.einsum("ij,j->i", points, direction)
+    _, firsts, kinds = np.unique(shadows, return_index=True, return_inverse=True)
     like = firsts[kinds]
 
     def confirm(rows: slice) -> None:
@@ -138,7 +139,7 @@ def _fill(query: QueryWords, words: Indices, values: Float32s, new: Indices) -> 
         lines = new[at], new[min(at + 1, last)], new[min(at + 2, last)], new[min(at + 3, last)]
         _fill_lines(query, words, lines, values)
     for line in new[:count]:
-        for i in range(query.count, width):
+        for i in range(query.size, width):
             values[line, i] = np.inf
         for i in range(0, width if keeps else 0, WIDTH):
             store(query.kept, words[line] * width + i, load(values, line * width + i))
