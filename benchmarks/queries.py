@@ -119,7 +119,8 @@ def words(given: argparse.Namespace) -> None:
         peer = sum(prefetch_and_prune(query, collection) for query in queries[::10]) * 10
         print(
             f"50 among {len(collection):,} {name} of {size:.0f} "
-            f"words: {seconds:.1f} s, with {float(found.solves.mean()):.0f} solves a query; all "
+            f"words: {seconds:.1f} s, of which the queries {float(found.seconds.sum()):.1f} s, "
+            f"with {float(found.solves.mean()):.0f} solves a query; all "
             f"pairs {all_pairs:.1f} s; prefetch and prune {peer:.1f} s"
         )
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from functools import cached_property
 
 import numpy as np
 
@@ -113,7 +114,7 @@ class QueryBounds:
     ) -> Iterator[int]:
         """Those of `rows` that no bound keeps out of the list, the least bound first.
 
-        A crowd of small pairs is shown to `solve_ahead` before its turn.
+        Small pairs that are better solved together are shown to `solve_ahead` before their turn.
         """
         candidates, heap = self._collection.candidates, queue.Heap.of(rows, self.values)
         means = (
@@ -131,7 +132,8 @@ class QueryBounds:
             learnt = np.array(self._learnt).reshape(len(self._learnt), len(self._support))
             self._learnt.clear()
             due, need = queue.advance(heap, *means, *standing(), crowd, learnt)
-            if crowd and len(due):
+            # In many dimensions even a few pairs spend longer in Python than in their solves.
+            if len(due) > 1 and (crowd or (self._words is not None and self._suits_batches)):
                 solve_ahead(due)
             taken += len(due)
             yield from due.tolist()
@@ -146,7 +148,11 @@ class QueryBounds:
 
     def _is_crowd(self, solved: int) -> bool:
         """Whether so many have had to be solved that the rest had better be solved together."""
-        return solved > 2 * self._k + _CROWD and batches.suits(self._usual_pair)
+        return solved > 2 * self._k + _CROWD and self._suits_batches
+
+    @cached_property
+    def _suits_batches(self) -> bool:
+        return batches.suits(self._usual_pair)
 
     def _in_compact_blocks(self, bins: Indices) -> Indices:
         """Sweeps skip blocks of 16 bins, and can skip more if each block's lie close together."""

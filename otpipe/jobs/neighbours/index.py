@@ -234,6 +234,8 @@ class Index:
         largest = searchable.geometry.largest(self._settings)
         for size in largest, largest._replace(n=0, m=0):  # The second is a measure and itself.
             transport.warm_up(size)
+        if searchable.vocabulary is not None:
+            transport.warm_up(largest, in_batches=True)
         example = searchable.candidates[0]
         if self._usual is not self._collection.bins:
             example = Measure(np.ones(self._usual.size))

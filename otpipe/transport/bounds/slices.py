@@ -111,9 +111,12 @@ class Frames:
             error = np.abs(along).max() * slice_mean(self.slices, len(points))
             if flat is not points:
                 error += EMBEDDED_POINT * np.abs(flat).max() / self._unit
-        order = np.argsort(along, axis=1)
-        values = np.ascontiguousarray(np.take_along_axis(along, order, axis=1))
-        return values, order, float(self.dimension * error + SUMMARY_UNDERFLOW)
+        if self.slices == 1:  # The mean of all the mass needs no order.
+            order = np.tile(np.arange(len(points)), (len(along), 1))
+        else:
+            order = np.argsort(along, axis=1)
+            along = np.take_along_axis(along, order, axis=1)
+        return np.ascontiguousarray(along), order, float(self.dimension * error + SUMMARY_UNDERFLOW)
 
 
 class Summariser:

@@ -76,7 +76,9 @@ class Vocabulary:
     def against(self, points: Floats) -> QueryWords:
         rounded, errors = self._rounded(points)
         padded = np.minimum(np.arange(len(points) + -len(points) % WIDTH), len(points) - 1)
-        blocks = np.ascontiguousarray(rounded[padded].reshape(-1, WIDTH, points.shape[1]).mT)
+        turned = rounded[padded].reshape(-1, WIDTH, points.shape[1]).mT
+        blocks = aligned(turned.size, np.float32).reshape(turned.shape)
+        blocks[:] = turned
         room = len(self._words) if 4 * len(self._words) * len(padded) <= KEPT_BYTES else 0
         kept = np.empty((room, len(padded)), np.float32), np.zeros(room, bool)
         is_squared = self._cost.form == SQUARES
