@@ -8,7 +8,7 @@ from sklearn.model_selection import cross_val_score
 from sklearn.neighbors import KNeighborsClassifier, KNeighborsTransformer
 from sklearn.pipeline import make_pipeline
 
-from otpipe import Cloud, InputError, NeighboursTransformer
+from otpipe import Cloud, InputError, NeighboursTransformer, neighbours
 
 
 @pytest.mark.slow
@@ -55,6 +55,15 @@ def test_a_few_rows_need_no_job_and_many_get_the_same_graph_from_one(monkeypatch
         doubled = pickle.loads(pickle.dumps(model)).set_params(spacing=2).transform(new[:1])
         assert_allclose(doubled.data, 2 * here[0].data)
         assert_allclose(model.set_params(spacing=2).transform(new[:1]).data, doubled.data)
-    by_job = NeighboursTransformer(2, options={"tile": 4}).fit(fitted).transform(new)
-    assert_array_equal(by_job.indices, here.indices)
-    assert_array_equal(by_job.data, here.data)
+    jobs = []
+    monkeypatch.setattr(
+        "otpipe.estimators.neighbours.neighbours",
+        lambda *given, **options: jobs.append(1) or neighbours(*given, **options | {"workers": 1}),
+    )
+    asked = NeighboursTransformer(2, options={"tile": 4}).fit(fitted).transform(new)
+    for name in "_TRIAL_SECONDS", "_JOB_SECONDS":
+        monkeypatch.setattr(f"otpipe.estimators.neighbours.{name}", 0)
+    for graph in asked, model.set_params(spacing=None).transform(new):
+        assert_array_equal(graph.indices, here.indices)
+        assert_array_equal(graph.data, here.data)
+    assert len(jobs) == 2

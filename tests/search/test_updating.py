@@ -104,3 +104,16 @@ def test_any_change_with_copies_gives_the_costs_of_a_fresh_run(tmp_path_factory,
         names = [f"m{place}" for place in range(len(rows))]
         found = search(rows, out, names=names, update=True)
     assert_array_equal(found.cost, search(rows, names=names).cost)
+
+
+def test_a_tighter_rtol_under_a_penalty_is_judged_without_the_fixed_cost(out):
+    images = blobs(4, side=26) + 1e-3
+    images /= images.sum(axis=(1, 2), keepdims=True)
+    given, fixed = (1.5 * images[:1], images[1:], 2, out), 0.5 * 1e4
+
+    def widest(**options):
+        found = otpipe.neighbours(*given, mass_penalty=1e4, workers=1, **options)
+        return ((found.cost - found.lower_bound) / (found.lower_bound - fixed)).values.max()
+
+    assert 0.01 < widest(rtol=0.5) <= 0.5
+    assert widest(rtol=0.01, update=True) <= 0.01
