@@ -140,7 +140,7 @@ class Collection:
     def read_more(self, given: Any) -> tuple[Iterator[Measure], int, Bins]:
         """As `read_one`, for a whole input: its measures, their number and their bins."""
         reconciler = self._follower(None)
-        source = open_source(given, reconciler.options)
+        source = open_source(self._bare_if_alike(given), reconciler.options)
         known = set(reconciler.doubts)
         found = check_input(source, reconciler, self.bins.form)
         for warning in source.warnings(
@@ -150,6 +150,15 @@ class Collection:
         self._take_note(reconciler)
         bins = self._bins(found.form, reconciler, max(record.support for record in found.valid))
         return reread(source, reconciler, found.valid, found.form), len(found.valid), bins
+
+    def _bare_if_alike(self, given: Any) -> Any:
+        """A frame of just our bins, in our order, as an array: inferring its roles is slow."""
+        options, axes = self.later_options, self.bins.reconciler.labelling.axes
+        needs_table = options.use_positions or options.transpose or options.columns
+        if needs_table or len(axes) != 1 or not is_instance(given, "pandas", "DataFrame"):
+            return given
+        is_alike = tuple(map(str, given.columns.tolist())) == axes[0].labels
+        return values if is_alike and (values := given.to_numpy()).dtype.kind in "iuf" else given
 
     def _refuse_bare_points(self, shape: tuple[int, ...], name: str) -> None:
         """A grid may be compared with clouds, but one of this shape is unlikely to be meant so."""

@@ -1,6 +1,7 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
@@ -67,3 +68,10 @@ def test_a_few_rows_need_no_job_and_many_get_the_same_graph_from_one(monkeypatch
         assert_array_equal(graph.indices, here.indices)
         assert_array_equal(graph.data, here.data)
     assert len(jobs) == 2
+
+
+def test_a_frames_columns_are_matched_by_name():
+    table = pd.DataFrame(np.eye(3), columns=list("abc"))
+    model = NeighboursTransformer(2, coordinates={"c": [0], "a": [5], "b": [1]}).fit(table)
+    for row in table[:1], table[:1][list("cab")], table.values[:1]:
+        assert_allclose(model.transform(row).toarray(), [[0, 4, 5]])
