@@ -76,6 +76,7 @@ class Collection:
     supports: np.ndarray
     masses: list[float]
     later_options: ReadOptions  # without those that were for this input alone
+    columns: Any = None  # of a DataFrame whose columns are just the bins, in their order
 
     @classmethod
     def read(
@@ -103,6 +104,8 @@ class Collection:
             [record.mass for record in records],
             replace(reconciler.options, labels=None, limit=None, may_make_clouds=False),
         )
+        if is_instance(given, "pandas", "DataFrame") and _are_bins(given.columns, collection.bins):
+            collection.columns = given.columns
         return collection, reread(source, reconciler, records, found.form)
 
     def cautions(
@@ -152,13 +155,11 @@ class Collection:
         return reread(source, reconciler, found.valid, found.form), len(found.valid), bins
 
     def _bare_if_alike(self, given: Any) -> Any:
-        """A frame of just our bins, in our order, as an array: inferring its roles is slow."""
-        options, axes = self.later_options, self.bins.reconciler.labelling.axes
-        needs_table = options.use_positions or options.transpose or options.columns
-        if needs_table or len(axes) != 1 or not is_instance(given, "pandas", "DataFrame"):
+        """A frame with the same `columns`, as an array, since inferring their roles is slow."""
+        is_frame = self.columns is not None and is_instance(given, "pandas", "DataFrame")
+        if not (is_frame and given.columns.equals(self.columns)):
             return given
-        is_alike = tuple(map(str, given.columns.tolist())) == axes[0].labels
-        return values if is_alike and (values := given.to_numpy()).dtype.kind in "iuf" else given
+        return values if (values := given.to_numpy()).dtype.kind in "iuf" else given
 
     def _refuse_bare_points(self, shape: tuple[int, ...], name: str) -> None:
         """A grid may be compared with clouds, but one of this shape is unlikely to be meant so."""
@@ -176,7 +177,8 @@ class Collection:
         if is_bare and (options.columns or options.weight_column):  # which chose from a table
             options = replace(options, columns=None, weight_column=None)
         # A cost matrix that names its bins may have others for its rows than for its columns.
-        keeps_order = not (reconciler.cost == MATRIX and options.placed_bins)
+        named = options.placed_bins if reconciler.cost == MATRIX else None
+        keeps_order = not named or named.isdisjoint(self.bins.labels or ())
         return reconciler.follower(options, self.bins.form, keeps_order)
 
     def _take_note(self, follower: Reconciler) -> None:
@@ -196,3 +198,11 @@ class Collection:
         if form == own.form and not (is_placed_by_name and theirs.labels != own.labels):
             return own
         return theirs
+
+
+def _are_bins(columns: Any, bins: Bins) -> bool:
+    options = bins.reconciler.options
+    if options.use_positions or options.transpose or options.columns or options.resize:
+        return False
+    is_in_order = bins.labels in (None, tuple(map(str, columns)))
+    return len(columns) == bins.size and is_in_order and not getattr(columns, "ordered", False)

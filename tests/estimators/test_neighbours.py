@@ -75,3 +75,6 @@ def test_a_frames_columns_are_matched_by_name():
     model = NeighboursTransformer(2, coordinates={"c": [0], "a": [5], "b": [1]}).fit(table)
     for row in table[:1], table[:1][list("cab")], table.values[:1]:
         assert_allclose(model.transform(row).toarray(), [[0, 4, 5]])
+    pixels = pd.DataFrame(np.eye(6), columns=[f"pixel{i}" for i in range(6)])
+    graph = NeighboursTransformer(5, shape=(2, 3)).fit(pixels).transform(pixels[2:3])
+    assert_allclose(graph.toarray() ** 2, [[4, 1, 0, 5, 2, 1]])

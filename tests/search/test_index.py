@@ -101,19 +101,27 @@ def test_a_measure_store_keeps_its_spacing(tmp_path):
     assert_allclose(found.cost, np.sort(exact[0])[:3])
 
 
-@pytest.mark.parametrize("by", ["order", "coordinates", "cost"])
+@pytest.mark.parametrize("by", ["order", "other names", "coordinates", "cost"])
 def test_a_querys_bins_are_matched_by_name(by):
     random = np.random.default_rng(0)
     table = pd.DataFrame(random.random((8, 4)), columns=list("abcd"))
     places = pd.Series([7.0, 0, 9, 3, 1], list("daecb"))
     costs = pd.DataFrame(np.subtract.outer(places.values, places.values) ** 2, *[places.index] * 2)
-    options = {"order": {}, "coordinates": {by: places.to_frame()}, "cost": {by: costs}}[by]
-    line = np.arange(4.0) if by == "order" else places[list("abcd")].values
+    options = {
+        "order": {},
+        "other names": {
+            "cost": costs.iloc[:4, :4].set_axis(list("pqrs")).set_axis(list("pqrs"), axis=1)
+        },
+        "coordinates": {by: places.to_frame()},
+        "cost": {by: costs},
+    }[by]
+    lines = {"order": np.arange(4.0), "other names": places.values[:4]}
+    line = lines.get(by, places[list("abcd")].values)
     exact = exact_matrix(table.values[:1], table.values[1:], coordinates=line[:, None])[0]
     index = Index(table[1:], **options)
     for query in table.iloc[0], table.iloc[0][list("cadb")], table.values[0]:
         assert_allclose(index.query(query, k=3).cost, np.sort(exact)[:3])
-    if by != "order":
+    if by not in lines:
         other = index.query(pd.Series({"e": 1.0, "a": 0.0}), k=1)
         assert_allclose(other.cost, ((9 - line) ** 2 @ (table[1:].T / table[1:].sum(axis=1))).min())
 

@@ -107,9 +107,8 @@ class Index:
             _check_room(collection)
             candidates = Candidates(collection.bins.form, collection, job.settings)
             self._searchable = Searchable(candidates, measures, self._own_geometry(), job.settings)
-        for note in collection.cautions(
-            candidates.__getitem__, job.cost_name, job.period, keeps_mass
-        ):
+        read = candidates.__getitem__
+        for note in collection.cautions(read, job.cost_name, job.period, keeps_mass):
             log.warning("%s", note)
         self._last_other: tuple[Any, Searchable] | None = None
         self._warm_up()
@@ -152,10 +151,8 @@ class Index:
     def _query_each(self, X: Any, k: int, radius: Any) -> tuple[Iterator[Neighbours], int]:
         """The answers for a whole input, as they are found, and how many there will be."""
         measures, count, bins = self._collection.read_more(X)
-        searchable = self._searchable_by(bins)
-        return (
-            self._answer(searchable, each, k, checked_radius(radius)) for each in measures
-        ), count
+        searchable, radius = self._searchable_by(bins), checked_radius(radius)
+        return (self._answer(searchable, each, k, radius) for each in measures), count
 
     def _answer(
         self, searchable: Searchable, measure: Measure, k: int, radius: float | None
@@ -168,7 +165,7 @@ class Index:
                 raise InputError(f"In the query: {error}") from None
         found = engine.answer(searchable, measure, k, radius)
         if not found.converged:
-            warnings.warn(_NOT_CONVERGED, RuntimeWarning, stacklevel=3)
+            warnings.warn(_NOT_CONVERGED, RuntimeWarning, stacklevel=4)
         costs, labels = np.array(found.costs, float), collection.labels
         return Neighbours(
             np.array(found.rows, np.int64),
