@@ -62,7 +62,7 @@ def answer(
         [each.lower_bound for each in listed],
         query.others_bound(rows),
         converged,
-        len(solver.begun.union(bounds.probed.tolist())),
+        len(solver.begun.union(bounds.probed.tolist(), query.served)),
     )
 
 

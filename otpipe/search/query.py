@@ -2,7 +2,7 @@
 
 It ends when every bound left is above the k-th cost, or above the query's reach. So the list is the
 top k of the query's whole row of costs, ties in the collection's order, whichever bounds were used
-to get there. Of a measure and its copies, only the first is ever worked on.
+to get there. Of a measure and its copies, only the first is ever solved.
 """
 
 import bisect
@@ -70,6 +70,7 @@ class Query:
         is_open: Whether a candidate is still to be solved or ruled out.
         nearest: (cost, candidate) of the best k so far, in order.
         brackets: Of the measures that have been solved, by the first of their copies.
+        served: The copies that have been given such a bracket.
     """
 
     k: int
@@ -79,6 +80,7 @@ class Query:
     reach: float = math.inf
     nearest: list[tuple[float, int]] = field(default_factory=list)
     brackets: dict[int, Bracket] = field(default_factory=dict)
+    served: set[int] = field(default_factory=set)
 
     def __post_init__(self) -> None:
         self.is_open = np.ones(len(self.bounds), bool)
@@ -121,6 +123,7 @@ class Query:
         self.bounds[rows] = np.maximum(self.bounds[rows], self.bounds[first])
         for row in rows[self.is_open[rows]][: self.k].tolist():
             self.enter(row, bracket)
+            self.served.add(row)
         self.bounds[first] = max(self.bounds[first], bracket.lower_bound)
 
     def bracket_of(self, row: int) -> Bracket:

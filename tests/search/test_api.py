@@ -125,7 +125,7 @@ def test_copies_are_neighbours_at_no_cost_and_ties_go_in_order():
     assert_proven(found, exact_matrix(images))
     assert found["index"][[0, 4, 7]].values.tolist() == [[2, 4, 6], [0, 2, 6], [0, 2, 4]]
     assert not found.cost[0].any()
-    assert found.solves[0] == 1
+    assert found.solves[0] == 4  # itself, for its copies, and the three that share that result
 
     ring = [Cloud([point]) for point in ([0, 0], [0, 2], [2, 0], [0, -2], [-2, 0], [1, 0])]
     assert otpipe.neighbours(ring, k=3, workers=1)["index"][0].values.tolist() == [5, 1, 2]

@@ -53,7 +53,7 @@ class Neighbours:
         others_bound: A proven lower bound on the cost to every measure that is not listed.
         is_cut_short: Whether more than `k` lie within the radius.
         converged: Whether the list has the accuracy that was asked for.
-        solves: The pairs on which any iteration was spent.
+        solves: The pairs on which any iteration was spent, and the copies that shared a result.
     """
 
     index: np.ndarray
