@@ -52,6 +52,16 @@ def follow(progress: Progress) -> None:
 
 
 @contextmanager
+def aside() -> Iterator[None]:
+    """What is solved meanwhile is a part of the present problem, and no new one."""
+    token = _pulse.set(None)
+    try:
+        yield
+    finally:
+        _pulse.reset(token)
+
+
+@contextmanager
 def taking_pulse(listen: Callable[[Beat], None]) -> Iterator[None]:
     """Twice a second, another thread tells `listen` how this thread's solving is getting on."""
     pulse, is_over = _Pulse(), threading.Event()

@@ -89,6 +89,22 @@ def misplaced_by_links(links: int) -> float:
     return 256 * ROUNDING + 2 * ROUNDING * links
 
 
+# Barycentres
+
+# Scaling a member's weight, its product with a bound, and an exact sum of such products.
+WEIGHTED_MEAN = 8 * ROUNDING
+
+
+def mean_potential(members: int) -> float:
+    """Of a bin's weighted mean of c-transforms, beside the mean of their sizes."""
+    return ROUND_OFF + WEIGHTED_MEAN + ROUNDING * members
+
+
+def mean_quantile(terms: int) -> float:
+    """Of a plain sum of this many weighted positions or steps, beside the largest."""
+    return WEIGHTED_MEAN + ROUNDING * terms
+
+
 # The lower bounds of a search
 
 # A pairwise sum of masses of any length, and the few products after it.
