@@ -9,6 +9,7 @@ from otpipe.errors import InputError, OtpipeError, RunError, TryAgain
 if TYPE_CHECKING:
     from otpipe.estimators.distances import DistanceTransformer as DistanceTransformer
     from otpipe.estimators.neighbours import NeighboursTransformer as NeighboursTransformer
+    from otpipe.jobs.barycentre.api import barycenter, barycentre
     from otpipe.jobs.neighbours.api import neighbors, neighbours
     from otpipe.jobs.neighbours.index import Index
     from otpipe.jobs.pairwise.api import pairwise
@@ -29,6 +30,8 @@ __all__ = [
     "Solution",
     "TryAgain",
     "__version__",
+    "barycenter",
+    "barycentre",
     "neighbors",
     "neighbours",
     "open_results",
@@ -44,6 +47,8 @@ _HOMES = {
     "DistanceTransformer": "otpipe.estimators.distances",
     "Index": "otpipe.jobs.neighbours.index",
     "NeighboursTransformer": "otpipe.estimators.neighbours",
+    "barycenter": "otpipe.jobs.barycentre.api",
+    "barycentre": "otpipe.jobs.barycentre.api",
     "neighbors": "otpipe.jobs.neighbours.api",
     "neighbours": "otpipe.jobs.neighbours.api",
     "Solution": "otpipe.transport.solution",

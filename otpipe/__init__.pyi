@@ -543,4 +543,140 @@ def neighbours(
         RunError: A write failed or the cluster was lost. Finished tiles are kept.
     """
 
+def barycentre(
+    X: Any,
+    by: Any = None,
+    weights: Any = None,
+    out: str | os.PathLike[str] | None = None,
+    *,
+    cost: Any = "sqeuclidean",
+    power: float | None = None,
+    period: Any = None,
+    solver: str = "auto",
+    rtol: float | None = None,
+    eps: float | None = None,
+    max_iter: Any = None,
+    max_seconds: float | None = None,
+    limit: int | None = None,
+    shape: Any = None,
+    resize: Any = None,
+    spacing: Any = None,
+    invert: bool = False,
+    layout: str | None = None,
+    key: str | None = None,
+    header: bool | None = None,
+    label_column: str | None = None,
+    labels: Any = None,
+    coordinates: Any = None,
+    skip_invalid: bool = False,
+    name_column: Any = None,
+    weight_column: str | None = None,
+    columns: Any = None,
+    transpose: bool = False,
+    totals: bool | None = None,
+    encoding: str | None = None,
+    missing_as_zero: bool = False,
+    channel: int | None = None,
+    use_positions: bool = False,
+    as_clouds: bool = False,
+    palette_index: bool = False,
+    nodata: float | None = None,
+    tile: int | None = None,
+    points: int | None = None,
+    workers: int | None = None,
+    overwrite: bool = False,
+    retry: bool = False,
+    time_limit: Any = None,
+    client: Any = None,
+    update: bool = False,
+    progress: bool | None = None,
+) -> xarray.Dataset:
+    """Average each group of measures, and prove how near the best that average is.
+
+    A barycentre is the measure whose weighted mean cost to its group is least (Agueh and Carlier,
+    2011). On shared bins, under any cost, it is found to `rtol`. Clouds take `sqeuclidean`, and
+    their barycentre's points lie anywhere. On a line that is exact. In more dimensions both bounds
+    are true but of no set width, and `status` says only that the descent has settled.
+
+    Calling it again with the same `out` does only what is missing, and takes in new measures.
+
+    Args:
+        X: The measures: a path, or an array or list whose first axis counts them.
+        by: None for one group, "label" for the input's labels, or a key for each measure. The
+            groups are sorted by key.
+        weights: One for each measure, which count within its group. Or in place of `by`, a row of
+            them for each group.
+        out: The result store, a path or an s3:// URL. By default it is temporary.
+        cost: One of sqeuclidean, cityblock, euclidean, cosine, great-circle; a file that holds
+            a matrix, in which inf forbids a move; or in Python, such a matrix or a function
+            that makes it from two arrays of points.
+        power: With the cost euclidean, raises the distance to this power, which is at least 1.
+        period: The length after which the axes wrap round: one number, or one for each axis,
+            such as 360x0, with 0 for an axis that does not.
+        solver: One of auto, sinkhorn, greenkhorn, apdagd, apdamd, accelerated-sinkhorn, aam,
+            sag, exact.
+        rtol: The widest bracket, as a share of the cost: converged when cost - lower_bound <=
+            rtol x lower_bound. The default is 0.01. Give at most one of rtol, eps and eta.
+        eps: The error allowed, in the cost's units: converged when cost <= exact + eps.
+        max_iter: Give up on a problem after this many of the solver's iterations.
+        max_seconds: Give up on a problem after about this long.
+        limit: Take only the first N measures.
+        shape: Fold each flat row of values into this grid, such as 28x28.
+        resize: Bring every grid to this size, keeping its mass.
+        spacing: The distance between pixels, after any resizing: one number, or one for each
+            axis.
+        invert: Dark is mass, as with ink on white paper.
+        layout: What each measure's array is, where its shape does not tell: colour, volumes,
+            points, samples or grids.
+        key: The array or sheet to read, in a file that has several.
+        header: Whether a table has a header, where its fields do not tell.
+        label_column: The column of a table that holds the labels.
+        labels: Labels: a CSV file of name and label, or one for each measure in a CSV, .npy or
+            IDX file or in a sequence.
+        coordinates: A row of coordinates for each bin of the histograms.
+        skip_invalid: Leave out invalid measures, and record why.
+        name_column: The column that names each measure, or says which cloud a point is in.
+        weight_column: The column of the points' weights.
+        columns: The columns that are bins or coordinates: a list, a range or a pattern.
+        transpose: Each column is a measure, and not each row.
+        totals: Whether rows and columns called Total or All are summaries, to be left out.
+        encoding: The encoding of a text file that is not Unicode.
+        missing_as_zero: Read blank, NaN and masked values as no mass.
+        channel: Only this channel or band, from 0.
+        use_positions: Place the bins as the file does: by its voxel size, coordinates or
+            header.
+        as_clouds: Compare grids as clouds, so that their shapes may differ.
+        palette_index: Take the numbers that a picture with a palette stores, and not their
+            colours.
+        nodata: The stored value that stands for no data, and so has no mass.
+        tile: The cells along each side of a new store's tiles. By default it follows from the
+            problem.
+        points: For clouds, the most points of a barycentre. By default, as many as its largest
+            member has, or on a line as many as make it exact.
+        workers: The number of local worker processes. By default there is one for each CPU, as
+            memory allows, and a small job runs in the calling process.
+        overwrite: Replace the result store; never anything else.
+        retry: Solve the failed and unconverged problems again. Raising max_iter or max_seconds
+            above the store's does so too.
+        time_limit: Stop after this long, with the exit status 75 or in Python TryAgain:
+            seconds, 15m, 1h30m or 1:30:00.
+        client: A Dask client to run on, which is left open.
+        update: Follow a collection whose measures were removed, replaced, renamed or reordered,
+            or another rtol or eps. Every stored result that still holds is kept.
+        progress: Whether to show progress. By default it shows on a terminal or in a notebook.
+
+    Returns:
+        A lazy Dataset along the dimension `group`. `barycentre` has the measures' shape and mass 1;
+        for clouds, `points` and `weights` take its place. `cost` is an upper bound on its weighted
+        mean cost to the group, and no measure on those bins has a mean below `lower_bound`.
+        `nearest` and `farthest` name a few members.
+
+    Raises:
+        InputError: The input or an option is bad, or a group is too large for a worker's memory.
+        TryAgain: The run stopped early, or another run holds the store.
+        RunError: A write failed or the cluster was lost. Finished groups are kept.
+    """
+
+barycenter = barycentre
+
 neighbors = neighbours

@@ -14,6 +14,7 @@ import numpy as np
 
 from otpipe.batch.watcher import Watcher
 from otpipe.errors import RunError
+from otpipe.jobs.barycentre.api import barycentre
 from otpipe.jobs.neighbours.api import neighbours
 from otpipe.jobs.pairwise.api import pairwise
 from otpipe.resources import usable_cpus
@@ -94,6 +95,14 @@ def _searches() -> None:
     neighbours(_random(12, 9), k=2, cost=_random(9, 9), workers=1)
 
 
+def _barycentres() -> None:
+    for cost in (*_SEPARABLE_COSTS, "euclidean"):
+        barycentre(_random(3, 20, 20), cost=cost, rtol=0.05, workers=1)
+    barycentre(_random(3, 1100), workers=1)
+    for axes in 1, 2:
+        barycentre(list(map(Cloud, _random(3, 20, axes))), workers=1)
+
+
 def _paper_solvers() -> None:
     for solver, cost in product(PAPER_SOLVERS, (*_SEPARABLE_COSTS, "euclidean")):
         for accuracy in {"eps": 0.5}, {"eta": 1.0}, {"eta": 1e-3}:
@@ -107,4 +116,5 @@ EXERCISES: tuple[Callable[[], None], ...] = (
     _small_pairs,
     _paper_solvers,
     _searches,
+    _barycentres,
 )

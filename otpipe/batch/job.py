@@ -40,6 +40,7 @@ class JobPlan:
             first, and the time left is judged by it. By default tiles go in order.
         pair_bytes: The memory that solving one cell may need.
         cell_seconds: A cell's expected time. Without it, the job never runs in the calling process.
+        step_seconds: If a cell returns to Python between its steps, the longest of those.
         forecast: For a dry run, where cells differ too much to be sampled: how many brief solves
             it made, and the mean seconds that it expects of a cell.
     """
@@ -51,6 +52,7 @@ class JobPlan:
     priority: Callable[[Tile], float] | None = None
     pair_bytes: int = 0
     cell_seconds: float | None = None
+    step_seconds: float | None = None
     forecast: Callable[[], tuple[int, float]] | None = None
 
 

@@ -195,8 +195,10 @@ class _Run:
 
         each = math.inf if plan.cell_seconds is None else plan.cell_seconds
         alone = self.options.cluster.workers == 1 or affordable_workers(plan.pair_bytes) == 1
+        alone |= plan.step_seconds is not None and tiles == 1
         small = each * (self.total - self.done) < _SMALL_JOB_SECONDS
-        stays = self.may_stay and each < _QUICK_CELL_SECONDS and (alone or small)
+        is_quick = (plan.step_seconds or each) < _QUICK_CELL_SECONDS
+        stays = self.may_stay and is_quick and (alone or small)
         # Local workers settle among themselves who compiles. Others may share this machine's cache.
         if stays or not self.pool.is_local:
             plan.warm_up(self.watcher.note)

@@ -7,7 +7,13 @@ import click
 
 @click.command()
 @click.argument("store_path", metavar="OUT.zarr")
-@click.option("-o", "--output", required=True, metavar="FILE", help="A .npy, .csv or .npz file.")
+@click.option(
+    "-o",
+    "--output",
+    required=True,
+    metavar="FILE",
+    help="A .npy, .csv or .npz file. For barycentres, also a .png file or a folder for pictures.",
+)
 @click.option(
     "--array",
     metavar="NAME",
@@ -49,14 +55,16 @@ def export(store_path: str, output: str, **options: Any) -> None:
       otpipe export distances.zarr -o nearest.csv --neighbours 5
       otpipe export series.zarr -o fields.npy --array displacement
       otpipe export nearest.zarr -o graph.npz
+      otpipe export means.zarr -o pictures/
     """
     from otpipe.results.export.request import Request
     from otpipe.results.store import ResultStore
     from otpipe.results.survey import survey
     from otpipe.storage.location import Location
 
-    request = Request(Location.of(output).path, **options)
     store = ResultStore.open(store_path)
+    options["may_be_pictures"] = store.kind.exports_pictures
+    request = Request(Location.of(output).path, **options)
     click.echo(f"Wrote {store.kind.export(store, request)} to {output}")
     summary = survey(store).summary
     of_all = f"of {summary.total:,} {store.unit}"

@@ -20,7 +20,7 @@ def flags(
         each
         for kind in kinds
         for name, each in options_of(kind, SHELL).items()
-        if not (each.is_hidden or name in without) and (name in only or not only)
+        if name not in without and (name in only or not only)
     ]
 
     def decorate(command: Command) -> Command:
@@ -40,6 +40,7 @@ def _spellings(option: Option) -> list[str]:
 
 def _behaviour(option: Option) -> dict[str, Any]:
     common = {"help": option.help.replace("`", ""), "default": option.default}
+    common["hidden"] = option.is_hidden
     if option.annotation is bool:
         return common | {"is_flag": True}
     if option.annotation == bool | None:

@@ -15,10 +15,10 @@ _MOST_PROBLEMS = 50
 
 
 def description(store: ResultStore, sources: Collection, opening: str = "") -> str:
-    settings, count = store.attrs["settings"], store.layout.shape[0]
+    count = store.layout.shape[0]
     if store.layout.dims == ("pair",):
         job = f"A list of {count:,} pairs of measures"
-    elif settings["against"]:
+    elif store.attrs["settings"]["against"]:
         job = f"{count:,} against {target_count(store):,} measures"
     else:
         job = f"{count:,} measures"
@@ -26,6 +26,11 @@ def description(store: ResultStore, sources: Collection, opening: str = "") -> s
     form += ", standardised" * bool(store.attrs.get("scale"))
     if size := store.attrs.get("subsample"):
         form += f", subsampled to {size:,} points"
+    return f"{opening}{job}{form}. {cost_and_accuracy(store)}"
+
+
+def cost_and_accuracy(store: ResultStore) -> str:
+    settings = store.attrs["settings"]
     options = "".join(
         f", {name.replace('_', ' ')} {' x '.join(f'{each:g}' for each in np.ravel(settings[name]))}"
         for name in ("power", "period", "mass_penalty")
@@ -33,7 +38,6 @@ def description(store: ResultStore, sources: Collection, opening: str = "") -> s
     )
     accuracy = next(f"{n} {settings[n]:g}" for n in ("rtol", "eps", "eta") if settings.get(n))
     return (
-        f"{opening}{job}{form}. "
         f"Cost {settings['cost']}{options}, solver {settings['solver']}, {accuracy}. "
         f"Distance is {store.attrs['distance']}."
     )

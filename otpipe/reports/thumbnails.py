@@ -1,8 +1,8 @@
 """Small pictures of measures of any kind."""
 
 import io
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 from PIL import Image
@@ -13,13 +13,20 @@ from otpipe.measures.store import MeasureStore
 from otpipe.reports.figures import png_uri
 
 _SIDE = 64
-_CLOUD_SIDE = 32
+
+# Each is a store with one of its rows, or with another measure of its form.
+Wanted: TypeAlias = Sequence[tuple[MeasureStore, int | Measure]]
 
 
 def thumbnails(
-    wanted: list[tuple[MeasureStore, int]], settings: Mapping[str, Any] | None = None
+    wanted: Wanted, settings: Mapping[str, Any] | None = None, side: int = _SIDE
 ) -> list[str]:
-    """Data URIs. Points share one frame, so that a cloud that moved looks moved.
+    """`images` as data URIs."""
+    return [_encoded(image) for image in images(wanted, settings, side)]
+
+
+def images(wanted: Wanted, settings: Mapping[str, Any] | None, side: int) -> list[Image.Image]:
+    """Points share one frame, so that a cloud that moved looks moved.
 
     Under the mass penalty of a job's `settings` they share one scale too, so that dim looks dim.
     """
@@ -30,25 +37,25 @@ def thumbnails(
         measure = _read(store, row, axes)
         peak = measure.weights.max(initial=0)
         pictures.append(
-            _picture(store, Measure(measure.weights / (peak or 1), measure.points), frame)
+            _picture(store, Measure(measure.weights / (peak or 1), measure.points), frame, side)
         )
         peaks.append(peak)
     if settings.get("mass_penalty") is None:
-        return [_encoded(picture, picture.max()) for picture in pictures]
+        return [_grey(picture, picture.max()) for picture in pictures]
     pictures = [
         each * (peak / (max(peaks) or 1)) for each, peak in zip(pictures, peaks, strict=True)
     ]
     white = max(picture.max() for picture in pictures)
-    return [_encoded(picture, white) for picture in pictures]
+    return [_grey(picture, white) for picture in pictures]
 
 
-def _read(store: MeasureStore, row: int, axes: slice) -> Measure:
-    measure = store.read([row])[0]
+def _read(store: MeasureStore, row: int | Measure, axes: slice) -> Measure:
+    measure = row if isinstance(row, Measure) else store.read([row])[0]
     points = store.coordinates if measure.points is None else measure.points
     return measure if points is None else Measure(measure.weights.ravel(), points[:, axes])
 
 
-def _frame(wanted: list[tuple[MeasureStore, int]], axes: slice) -> list[tuple[float, float]]:
+def _frame(wanted: Wanted, axes: slice) -> list[tuple[float, float]]:
     """The square, or the interval, around all the points."""
     scattered = (each for each in wanted if not each[0].shape or each[0].coordinates is not None)
     clouds = (_read(store, row, axes).points for store, row in scattered)
@@ -61,27 +68,33 @@ def _frame(wanted: list[tuple[MeasureStore, int]], axes: slice) -> list[tuple[fl
     return [(middle - reach, middle + reach) for middle in (low + high) / 2]
 
 
-def _picture(store: MeasureStore, measure: Measure, frame: list[tuple[float, float]]) -> np.ndarray:
+def _picture(
+    store: MeasureStore, measure: Measure, frame: list[tuple[float, float]], size: int
+) -> np.ndarray:
     """A volume is summed along its first axis, and points are seen along their first two."""
     grid = measure.weights
     if measure.points is not None:
-        grid = np.histogramdd(measure.points, _CLOUD_SIDE, frame or None, weights=grid)[0]
+        grid = np.histogramdd(measure.points, size // 2, frame or None, weights=grid)[0]
         # With y upwards, and a root so that light points still show.
-        return _bars(grid) if grid.ndim == 1 else np.sqrt(grid.T[::-1])
+        return _bars(grid, size) if grid.ndim == 1 else np.sqrt(grid.T[::-1])
     if grid.ndim == 1:
-        return _bars(grid)
+        return _bars(grid, size)
     grid = grid.sum(axis=0) if grid.ndim == 3 else grid
     extent = np.array(grid.shape) * np.array(store.spacing or [1.0])[-2:]
-    longest = _SIDE if store.spacing else min(_SIDE, max(grid.shape))
+    longest = size if store.spacing else min(size, max(grid.shape))
     return resize(grid, tuple(max(1, round(longest * side / extent.max())) for side in extent))
 
 
-def _bars(histogram: np.ndarray) -> np.ndarray:
-    heights = resize(histogram, (_SIDE,))
-    return np.clip(_SIDE * heights / (heights.max() or 1) - np.arange(_SIDE)[::-1, None], 0, 1)
+def _bars(histogram: np.ndarray, size: int) -> np.ndarray:
+    heights = resize(histogram, (size,))
+    return np.clip(size * heights / (heights.max() or 1) - np.arange(size)[::-1, None], 0, 1)
 
 
-def _encoded(picture: np.ndarray, white: float) -> str:
+def _grey(picture: np.ndarray, white: float) -> Image.Image:
+    return Image.fromarray(np.round(255 * picture / (white or 1)).astype(np.uint8))
+
+
+def _encoded(image: Image.Image) -> str:
     file = io.BytesIO()
-    Image.fromarray(np.round(255 * picture / (white or 1)).astype(np.uint8)).save(file, "png")
+    image.save(file, "png")
     return png_uri(file.getvalue())

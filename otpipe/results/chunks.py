@@ -23,7 +23,7 @@ _CHECKSUM = CRC32C(location="end")
 
 def key(variable: Variable, place: Tile, generation: int) -> str:
     folder = variable.name if generation % 2 else f"{variable.name}/c"
-    return f"{folder}/{'/'.join(map(str, place))}{'/0' if variable.extra else ''}"
+    return f"{folder}/{'/'.join(map(str, place))}{'/0' * len(variable.axes)}"
 
 
 def key_encoding(generation: int) -> dict[str, Any]:

@@ -48,6 +48,8 @@ def check_contents(store: ResultStore, contents: Contents, update: bool = False)
         raise InputError(f"{store.location} was made with another {what}. {cure}")
     old, new = store.layout, contents.layout
     arrays = tuple(v for v in new.variables if v.name in old.by_name or v.name not in _LATER_ARRAYS)
+    if contents.carry_reshapes and old.by_name.keys() == new.by_name.keys():
+        arrays = old.variables
     if (old.dims, old.symmetric, old.variables) != (new.dims, new.symmetric, arrays):
         raise InputError(f"{store.location} holds other arrays than this job writes. {_CURE}")
     for dim in () if update else dict.fromkeys([*new.dims, *contents.fingerprints]):

@@ -44,6 +44,7 @@ class Contents:
 
     `carry` is given the store as an earlier run left it. It returns None if every stored cell
     holds where it is, and otherwise a function that gives the values to keep for the new cells.
+    If `carry_reshapes`, those fit the new arrays even where a cell's own axes have changed.
     """
 
     layout: Layout
@@ -53,6 +54,7 @@ class Contents:
     constants: Mapping[str, np.ndarray] = field(default_factory=dict)
     digests: Mapping[str, np.ndarray] = field(default_factory=dict)
     carry: Callable[[ResultStore], Carry | None] | None = None
+    carry_reshapes: bool = False
 
     @property
     def vectors(self) -> dict[str, Coordinate]:

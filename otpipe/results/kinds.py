@@ -10,8 +10,8 @@ from typing import Any, NoReturn
 
 from otpipe.errors import InputError
 
-KIND_NAMES = ("pairwise", "neighbours", "study")
-OTHER_SPELLINGS = {"neighbors": "neighbours"}
+KIND_NAMES = ("pairwise", "neighbours", "barycentre", "study")
+OTHER_SPELLINGS = {"neighbors": "neighbours", "barycenter": "barycentre"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,6 +23,7 @@ class Kind:
         job: The dataclass that declares its options, and is a `batch.job.Job`.
         unit: What its cells are called, in the plural.
         export: From a store and an `export.request.Request` to the words for what it wrote.
+        exports_pictures: Whether `export` also takes a .png file or a folder.
         report: Writes the page of a store to a path, with its plots in a `reports.figures.Gallery`.
         named_by: The coordinates that name a cell. By default, those of the store's dimensions.
         finish_dataset: From a store and the Dataset of its arrays to the Dataset that users get.
@@ -36,6 +37,7 @@ class Kind:
     unit: str
     export: Callable[..., str]
     report: Callable[..., None]
+    exports_pictures: bool = False
     named_by: tuple[str, ...] = ()
     finish_dataset: Callable[[Any, Any], Any] = lambda store, dataset: dataset
     findings: Callable[[Any], dict[str, str]] = lambda store: {}

@@ -21,6 +21,8 @@ Arrays: TypeAlias = dict[str, np.ndarray]
 class Variable:
     """An array with a value for each cell, or a row of them along an `extra` (name, length).
 
+    With `inner` axes after that one, the row is a block, such as an image.
+
     Of the dtype RAGGED, it has bytes of any length for each cell, about as many as the attribute
     `usual_bytes` says. Those are large, so a symmetric layout stores them above its diagonal only.
     """
@@ -29,6 +31,17 @@ class Variable:
     dtype: str = "float64"
     extra: tuple[str, int] | None = None
     attrs: Mapping[str, Any] = field(default_factory=dict, compare=False)
+    inner: tuple[tuple[str, int], ...] = ()
+
+    @classmethod
+    def from_json(cls, fields: Mapping[str, Any]) -> "Variable":
+        extra, inner = fields["extra"], tuple(map(tuple, fields.get("inner", ())))
+        return cls(**{**fields, "extra": extra and tuple(extra), "inner": inner})
+
+    @property
+    def axes(self) -> dict[str, int]:
+        """Those of one cell's values, with their lengths."""
+        return dict([self.extra, *self.inner]) if self.extra else {}
 
     @property
     def is_ragged(self) -> bool:
@@ -47,7 +60,7 @@ class Variable:
         return math.nan if self.dtype.startswith("float") else 0
 
     def shaped(self, cells: tuple[int, ...]) -> tuple[int, ...]:
-        return (*cells, self.extra[1]) if self.extra else cells
+        return (*cells, *self.axes.values())
 
     def blank(self, cells: tuple[int, ...]) -> np.ndarray:
         return np.full(self.shaped(cells), self.fill, object if self.is_ragged else self.dtype)
@@ -94,15 +107,14 @@ class Layout:
 
     @classmethod
     def from_json(cls, fields: Mapping[str, Any]) -> "Layout":
-        variables = tuple(
-            Variable(**(each | {"extra": each["extra"] and tuple(each["extra"])}))
-            for each in fields["variables"]
-        )
+        variables = tuple(map(Variable.from_json, fields["variables"]))
         dims, shape, tile = (tuple(fields[key]) for key in ("dims", "shape", "tile"))
         return cls(dims, shape, tile, variables, fields["symmetric"], fields.get("generation", 0))
 
     def to_json(self) -> dict[str, Any]:
-        return {key: value for key, value in asdict(self).items() if value or key != "generation"}
+        """Without the fields that the first release lacked, unless they are in use."""
+        later = "generation", "inner"
+        return asdict(self, dict_factory=lambda all: {k: v for k, v in all if v or k not in later})
 
     @cached_property
     def by_name(self) -> dict[str, Variable]:
@@ -124,7 +136,8 @@ class Layout:
 
     def continuing(self, old: "Layout", generation: int) -> "Layout":
         """These cells in an existing store, which keeps its tiles' size and its arrays."""
-        return replace(self, tile=old.tile, variables=old.variables, generation=generation)
+        variables = tuple(each for each in self.variables if each.name in old.by_name)
+        return replace(self, tile=old.tile, variables=variables, generation=generation)
 
     @cached_property
     def grid(self) -> tuple[int, ...]:
@@ -139,7 +152,7 @@ class Layout:
         return math.comb(self.grid[0] + 1, 2) if self.symmetric else math.prod(self.grid)
 
     def dims_of(self, variable: Variable) -> tuple[str, ...]:
-        return (*self.dims, variable.extra[0]) if variable.extra else self.dims
+        return (*self.dims, *variable.axes)
 
     def tiles(self) -> Iterator[Tile]:
         if self.symmetric:

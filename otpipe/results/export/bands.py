@@ -31,7 +31,7 @@ class Bands:
     def rows(self, names: Sequence[str], upper: bool = False) -> Iterator[tuple[int, Arrays]]:
         """Each band's first row, and its arrays. With `upper`, they start at the diagonal."""
         layout = self.store.layout
-        extras = [v.extra[1] for v in layout.variables if v.extra and v.name in names]
+        extras = [math.prod(v.shaped(())) for v in layout.variables if v.name in names]
         row_cells = math.prod(layout.shape[1:]) * max(extras, default=1)
         height = max(1, min(layout.tile[0], _MOST_CELLS // row_cells))
         for start in range(0, layout.shape[0], height):

@@ -19,9 +19,10 @@ class Request:
     neighbours: int | None = None
     allow_missing: bool = False
     table: str | None = None
+    may_be_pictures: bool = False
 
     def __post_init__(self) -> None:
-        if self.output.suffix.lower() not in (".npy", ".csv", ".npz"):
+        if self.output.suffix.lower() not in (".npy", ".csv", ".npz") and not self.may_be_pictures:
             raise InputError(
                 f"Cannot tell what to write to {self.output}. End it in .npy or .csv, or in .npz "
                 "for a sparse graph of neighbours."

@@ -52,9 +52,12 @@ class Member:
         return np.array_equal(self.points, other.points) and not differ(self.masses, other.masses)
 
 
-def points_on_a_line(members: Sequence[Member]) -> int:
-    """How many the exact barycentre has."""
-    return len(gluing.slices([each.masses for each in members])[1])
+def usual_points(members: Sequence[Member]) -> int:
+    """As many as the largest member has, or on a line, as many as the exact barycentre has."""
+    largest = max(each.masses.size for each in members)
+    if members[0].points.shape[1] > 1:
+        return largest
+    return max(len(gluing.slices([each.masses for each in members])[1]), largest)
 
 
 def solve(members: Sequence[Member], weights: Floats, most: int, settings: Settings) -> Barycentre:

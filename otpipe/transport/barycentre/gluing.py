@@ -56,7 +56,9 @@ def glued(
     return Candidate(widths, weights @ np.array([x[0] for x in points]) + walk[passed]), moved
 
 
-def reduced(cloud: Candidate, most: int, centres: Floats | None = None, rounds: int = 1) -> Candidate:
+def reduced(
+    cloud: Candidate, most: int, centres: Floats | None = None, rounds: int = 1
+) -> Candidate:
     """At most this many points, by rounds of Lloyd's k-means from the `centres`."""
     masses, points = cloud
     assert points is not None
@@ -95,7 +97,7 @@ def _means(masses: Floats, points: Floats, owners: Indices) -> tuple[Floats, Flo
     from scipy.sparse import csr_array
 
     owners = np.unique(owners, return_inverse=True)[1]
-    totals = np.bincount(owners, masses)
+    totals = np.asarray(np.bincount(owners, masses), np.float64)
     return totals, csr_array((masses / totals[owners], (owners, np.arange(owners.size)))) @ points
 
 

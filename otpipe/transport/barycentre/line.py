@@ -27,7 +27,7 @@ def solve(group: Group) -> None:
     assert isinstance(points, Points)
     x = points.sources[:, line_axis(geometry)]
     places, first, place_of = np.unique(x, return_index=True, return_inverse=True)
-    sums = [running_sums(np.bincount(place_of, member)) for member in group.members]
+    sums = [running_sums(np.bincount(place_of, each).astype(float)) for each in group.members]
     levels, steps = _crossings(places, sums, weights, float(geometry.cost.root))
     kind = MatrixBins if x.size <= MOST_FOR_A_MATRIX else _LineBins
     bins = kind(group.members, weights, points)

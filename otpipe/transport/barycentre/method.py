@@ -19,7 +19,7 @@ from otpipe.transport.methods.line import is_line
 from otpipe.transport.problem import Estimate, Size
 from otpipe.transport.routing import route
 from otpipe.transport.settings import Settings
-from otpipe.transport.weights import differ
+from otpipe.transport.weights import differ, unit_mass
 
 # Each annealing has this many times the sweeps of the last, up to the most.
 _MORE_SWEEPS, _MOST_SWEEPS = 4, 4000
@@ -90,6 +90,19 @@ def _narrow(group: Group, bins: SweptBins) -> None:
 def _annealing_seconds(members: int, entries: float, sweeps: int) -> float:
     each = _SECONDS_PER_ENTRY * entries + _SECONDS_PER_CALL * (members + 5)
     return annealing.USUAL_STAGES * sweeps * each
+
+
+def warm_up(geometry: Geometry, are_clouds: bool) -> None:
+    """Compile or load the kernels that such a group begins with."""
+    settings, weights = Settings(max_iter=2), np.full(2, 0.5)
+    members = np.array([unit_mass(np.arange(1.0, 26)), unit_mass(np.ones(25))])
+    if are_clouds:
+        points = np.arange(25.0)[:, None] ** np.arange(1, 3 - is_line(geometry))
+        clouds.solve([clouds.Member.of(each, points) for each in members], weights, 50, settings)
+    elif _has_no_matrix(geometry):
+        solve(members, weights, Grid((5, 5), geometry.cost), settings)
+    else:
+        solve(members, weights, Grid((25,) if is_line(geometry) else (5, 5), "euclidean"), settings)
 
 
 def estimate(pair: Size, members: int, held: int) -> Estimate:

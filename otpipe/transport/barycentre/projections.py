@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from otpipe.transport.arrays import Floats
+from otpipe.transport.arrays import Float32s, Floats
 from otpipe.transport.barycentre.bins import SweptBins
 from otpipe.transport.barycentre.sweeps import FLOOR
 from otpipe.transport.methods.sinkhorn.masses import NEGLIGIBLE
@@ -57,7 +57,7 @@ def project(
     return Iterate(_absorbed(bins, f, eta, own[:, 1], shared[:, 1]), eta, a.astype(np.float64))
 
 
-def _absorbed(bins: SweptBins, f: Floats, eta: float, u: Floats, sums: Floats) -> Floats:
+def _absorbed(bins: SweptBins, f: Floats, eta: float, u: Float32s, sums: Float32s) -> Floats:
     """The f at which every plan brings the same to each bin.
 
     A truncated kernel may miss a bin. Its largest entry there is still known, by a c-transform.
