@@ -2,7 +2,8 @@
 
     method.py         picks the way, and estimates its time and memory
       line.py         shared bins on a line: exact, from quantiles
-      annealing.py    other shared bins: Sinkhorn sweeps, on `grids.py` or `matrices.py`
+      annealing.py    other shared bins: `projections.py`, on `grids.py` or `matrices.py`
+      near_copies.py  members on a grid that hardly differ: flows between neighbours
       programme.py    the linear programme, for small groups and for the last digits
       clouds.py       free positions, with `gluing.py`
     record.py         prices each candidate by solving pairs, and keeps the best

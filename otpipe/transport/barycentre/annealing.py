@@ -14,6 +14,7 @@ from otpipe.transport.barycentre.projections import Iterate, project
 from otpipe.transport.barycentre.shared import Group
 from otpipe.transport.methods.sinkhorn.schedule import extrapolate
 from otpipe.transport.proof.progress import Progress
+from otpipe.transport.weights import unit_mass
 
 FIRST_SWEEPS = 15
 USUAL_STAGES = 12
@@ -24,39 +25,49 @@ _DAMPING, _MOST_MOMENTUM = 3.0, 0.92
 # A coarse level is left at this share of its own step's cost.
 _LEAVING_ETA = 0.5
 # Pricing a candidate takes as long as several stages. It waits until eta is below this many
-# allowed gaps or this share of a step, and a stage adds under this share of that gap to the bound.
-_PRICED_GAPS, _PRICED_STEPS, _SETTLED = 3.0, 0.15, 0.5
-# It is repeated once eta has fallen by this factor.
-_BETWEEN_PRICES = 4.0
-# Cooling ends when a stage adds less than this share of what the bound still lacks.
-_WORTH_A_STAGE = 0.05
+# allowed gaps, or this share of a step.
+_PRICED_GAPS, _PRICED_STEPS = 3.0, 0.15
+# It also waits until a stage raises the bound by no more than this share of the allowed gap, or
+# this share of the present one.
+_SETTLED, _SLOW = 0.5, 0.05
+# It is repeated once eta has fallen by the first factor. Cooling ends unless the excess of the gap
+# has meanwhile fallen by the second.
+_BETWEEN_PRICES, _NARROWER = 4.0, 0.7
 _COLDEST = 1e-9  # beside the first eta
 _ROUNDS_OF_TRANSFORMS = 2
 
 
 def anneal(group: Group, bins: SweptBins, sweeps: int) -> Iterate:
-    """With this many sweeps a stage. A candidate has been priced by the time that it returns."""
+    """With this many sweeps a stage. Returns the last iterate, whose candidate it has priced."""
     record, progress = group.record, group.record.progress
     now, earlier = _first_iterate(bins, sweeps, progress), None
-    bound, priced_at = -math.inf, math.inf
+    bound, priced_at, gap = -math.inf, math.inf, math.nan
     while True:
-        limit = now.f if earlier is None else _extrapolated(now, earlier, 0.0)
-        dual = bins.dual(limit, _ROUNDS_OF_TRANSFORMS)
+        dual = bins.dual(_extrapolated(now, earlier, 0.0), _ROUNDS_OF_TRANSFORMS)
         progress.offer_dual(dual)
         gain, bound, allowed = dual.value - bound, max(dual.value, bound), record.allowed_gap
-        is_cool = now.eta < max(_PRICED_GAPS * allowed, _PRICED_STEPS * bins.step)
-        lacking = progress.cost - bound - allowed if progress.cost < math.inf else allowed
         is_last = progress.exhausted or now.eta < _COLDEST * bins.cold_eta
-        is_last |= now.eta < _PRICED_STEPS * bins.step and gain <= _WORTH_A_STAGE * lacking
-        is_due = is_cool and gain < _SETTLED * allowed and _BETWEEN_PRICES * now.eta <= priced_at
-        if not progress.converged and (is_due or is_last):
-            group.price(group.sharpened(bins.on_all_bins(now.masses)))
-            priced_at = now.eta
+        is_cool = now.eta < max(_PRICED_GAPS * allowed, _PRICED_STEPS * bins.step)
+        has_settled = (
+            gain <= _SETTLED * allowed or gain <= _SLOW * (progress.cost - bound) < math.inf
+        )
+        is_due = is_cool and has_settled and _BETWEEN_PRICES * now.eta <= priced_at
+        if (is_due or is_last) and not progress.converged:
+            cost = group.price(group.sharpened(bins.on_all_bins(now.masses)))
+            is_last |= cost - bound - allowed >= _NARROWER * (gap - allowed)
+            priced_at, gap = now.eta, cost - bound
         if progress.is_over or is_last:
             return now
-        start = now.f if earlier is None else _extrapolated(now, earlier, now.eta / 2)
-        del limit
+        start = _extrapolated(now, earlier, now.eta / 2)
         earlier, now = now, _stage(bins, start, now.eta / 2, sweeps, progress)
+
+
+def cautious_candidate(bins: SweptBins, progress: Progress) -> Floats:
+    """The barycentre at a high eta, whose plans use every allowed move a little."""
+    zeros = np.zeros((len(bins.weights), bins.width))
+    iterate = _stage(bins, zeros, bins.cold_eta, 2 * _SWEEPS_PER_KERNEL, progress)
+    progress.offer_dual(bins.dual(iterate.f))
+    return unit_mass(bins.on_all_bins(iterate.masses))
 
 
 def _first_iterate(bins: SweptBins, sweeps: int, progress: Progress) -> Iterate:
@@ -82,6 +93,5 @@ def _stage(bins: SweptBins, f: Floats, eta: float, sweeps: int, progress: Progre
     return iterate
 
 
-def _extrapolated(now: Iterate, earlier: Iterate, eta: float) -> Floats:
-    f: Floats = extrapolate(now.f, now.eta, earlier.f, earlier.eta, eta)
-    return f
+def _extrapolated(now: Iterate, earlier: Iterate | None, eta: float) -> Floats:
+    return now.f if earlier is None else extrapolate(now.f, now.eta, earlier.f, earlier.eta, eta)

@@ -67,11 +67,18 @@ class SweptBins(Bins):
         cold_eta: High enough for sweeps to start from potentials of 0.
         step: The cost of a usual move between neighbours.
         entries: About how many numbers a sweep reads, once eta is near `step`.
+        dearest: The greatest cost of an allowed move, or infinity if that is of no interest.
+        has_barriers: Whether some moves are forbidden, or may be too dear for any plan to use.
     """
 
     cold_eta: float
     step: float
     entries: float
+    dearest = np.inf
+    has_barriers = False
+
+    def find_scales(self, mean_cost: float) -> None:  # noqa: B027
+        """Set `cold_eta` and `step` afresh, now that a candidate's cost is known."""
 
     @abstractmethod
     def gibbs(self, member: int, f: Floats, eta: float) -> Gibbs:

@@ -26,13 +26,13 @@ class GridBins(SweptBins):
 
     def __init__(self, members: Floats, weights: Floats, spacing: Floats, root: float) -> None:
         self.shape, self.spacing, self.root = members.shape[1:], spacing, root
-        self.padded = padded_shape(self.shape)
-        self.sides, self.step_costs = np.array(self.padded), spacing**root
-        self.count, self.width = math.prod(self.shape), math.prod(self.padded)
-        self.weights, self.masses = weights, self._padded(members)
+        self._padded_shape = padded_shape(self.shape)
+        self.sides, self.step_costs = np.array(self._padded_shape), spacing**root
+        self.count, self.width = math.prod(self.shape), math.prod(self._padded_shape)
+        self.weights, self.masses = weights, self.padded(members)
         self.bins = np.arange(self.count)
-        self.real = np.arange(self.width).reshape(self.padded)[corner(self.shape)].ravel()
-        self._is_real = self._padded(np.ones((1, *self.shape)))[0]
+        self.real = np.arange(self.width).reshape(self._padded_shape)[corner(self.shape)].ravel()
+        self._is_real = self.padded(np.ones((1, *self.shape)))[0]
         self.cold_eta = _COLD_ETA * float(self.step_costs @ np.power(self.shape, root))
         self.step = float(self.step_costs[np.greater(self.shape, 1)].min())
         self.entries = _ENTRIES_PER_STEP * len(self.shape) * self.masses.size
@@ -76,12 +76,12 @@ class GridBins(SweptBins):
                 lines = f.reshape(math.prod(before), cells, -1)
                 f = resample.stretch(lines, side, True) if cells > 1 else lines.repeat(side, 1)
                 f = f.reshape(*before, side, *after)
-        return self._padded(f)
+        return self.padded(f)
 
-    def _padded(self, values: Floats) -> Floats:
-        padded = np.zeros((len(values), *self.padded))
+    def padded(self, values: Floats) -> Floats:
+        padded = np.zeros((len(values), *self._padded_shape))
         padded[(slice(None), *corner(self.shape))] = values
         return padded.reshape(len(values), -1)
 
     def _unpadded(self, rows: Floats) -> Floats:
-        return rows.reshape(-1, *self.padded)[(slice(None), *corner(self.shape))]
+        return rows.reshape(-1, *self._padded_shape)[(slice(None), *corner(self.shape))]

@@ -15,8 +15,9 @@ from otpipe.transport.proof.certificate import NoPlan
 # As a share of the usual cost of a move across the bins.
 _COLD_ETA = 0.1
 _ENTRIES_AT_ONCE, _SAMPLE_ROWS = 2**20, 64
-# A cost this many times the usual one stands for a forbidden move, and says nothing of the scale.
-_OUTLANDISH = 1e4
+_OUTLANDISH = 1e7
+# Bins that nearly coincide make a step no less than this share of the cold eta.
+_FINEST_STEP = 1e-4
 
 
 class NoCommonPlan(NoPlan):
@@ -48,9 +49,11 @@ class MatrixBins(SweptBins):
         for row, member, support in zip(self.masses, members, self.supports, strict=True):
             row[: support.size] = member[used[support]]
         self.bins = self.real = np.arange(self.count)
-        if geometry.extent[1] == np.inf:
+        self._forbids = geometry.extent[1] == np.inf
+        if self._forbids:
             self._bar_stranded_bins()
-        self._find_scales()
+        self.dearest = float(self.costs.max(initial=-np.inf, where=self.costs < np.inf))
+        self.find_scales()
         self.entries = sum(map(len, self.supports)) * self.width / 4
 
     def _bar_stranded_bins(self) -> None:
@@ -62,7 +65,8 @@ class MatrixBins(SweptBins):
         if (self.costs.min(axis=1) == np.inf).any():
             raise NoCommonPlan
 
-    def _find_scales(self) -> None:
+    def find_scales(self, mean_cost: float = np.inf) -> None:
+        """Costs that dwarf this candidate's `mean_cost` only forbid moves, and set no scale."""
         sample = self.costs[:: max(1, len(self.costs) // _SAMPLE_ROWS)]
         above = sample - sample.min(axis=1, keepdims=True)
         above[above == 0] = np.inf
@@ -70,9 +74,11 @@ class MatrixBins(SweptBins):
         if not (steps < np.inf).any():
             self.step = self.cold_eta = 1.0  # No bin has a choice that matters.
             return
-        self.step = float(np.quantile(steps[steps < np.inf], 0.5, method="lower"))
-        usual = above[above <= _OUTLANDISH * self.count * self.step]
-        self.cold_eta = max(_COLD_ETA * float(usual.mean()), self.step)
+        step = float(np.quantile(steps[steps < np.inf], 0.5, method="lower"))
+        dearest = _OUTLANDISH * max(mean_cost - sample.min(), step)
+        self.cold_eta = max(_COLD_ETA * float(above[above < dearest].mean()), step)
+        self.step = max(step, _FINEST_STEP * self.cold_eta)
+        self.has_barriers = self.dearest > _OUTLANDISH * step or self._forbids
 
     def to_members(self, f: Floats) -> Floats:
         g = np.zeros(self.masses.shape)

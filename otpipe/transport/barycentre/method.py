@@ -1,12 +1,13 @@
 """Which way a group on shared bins takes, and what a group of any sort is expected to need."""
 
 import math
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from otpipe.errors import RunError
 from otpipe.transport.arrays import Floats
-from otpipe.transport.barycentre import annealing, clouds, line, programme
+from otpipe.transport.barycentre import annealing, clouds, line, near_copies, programme
 from otpipe.transport.barycentre.bins import SweptBins
 from otpipe.transport.barycentre.grids import GridBins
 from otpipe.transport.barycentre.matrices import MatrixBins, NoCommonPlan
@@ -31,6 +32,10 @@ _SECONDS_PER_ENTRY, _SECONDS_PER_CALL = 1.5e-10, 2e-6
 _BYTES_PER_BIN = 110
 _KERNEL_BYTES_PER_AXIS = 60
 _DESCENT_STEPS = 8
+# Between barriers, the attempts start over when the scale of the costs falls by this factor.
+_NEW_SCALE = 100.0
+# A member with more weight than this may well be the barycentre itself, to the last digit.
+_DOMINANT = 0.9
 
 
 def solve(members: Floats, weights: Floats, geometry: Geometry, settings: Settings) -> Barycentre:
@@ -41,14 +46,10 @@ def solve(members: Floats, weights: Floats, geometry: Geometry, settings: Settin
         record.price(heaviest, members, geometry)
     elif is_line(geometry):
         line.solve(group)
+    elif (bins := _swept_bins(group)).has_barriers:
+        _narrow_between_barriers(group, bins)
     else:
-        _narrow(group, _swept_bins(group))
-    if record.progress.plan is None:
-        group.price(weights @ members)
-    if record.progress.plan is None and record.progress.exhausted:
-        raise RunError("The limit came before any barycentre with allowed plans. Raise it.")
-    if record.progress.plan is None:
-        raise NoCommonPlan
+        _narrow(group, bins)
     return record.result()
 
 
@@ -66,25 +67,64 @@ def _swept_bins(group: Group) -> SweptBins:
     return GridBins(members, weights, np.array(grid.spacing)[axes], grid.cost.root)
 
 
+def _narrow_between_barriers(group: Group, bins: SweptBins) -> None:
+    """Only a candidate that avoids the barriers shows which costs matter, so this may start over."""
+    progress = group.record.progress
+    group.price(bins.weights @ group.members)
+    bins.find_scales(progress.cost)
+    while not _is_over(group, bins):
+        scale = bins.cold_eta
+        careful = replace(group, cautious=annealing.cautious_candidate(bins, progress))
+        for _ in _attempts(careful, bins):
+            bins.find_scales(progress.cost)
+            if _is_over(group, bins) or _NEW_SCALE * bins.cold_eta < scale:
+                break
+        else:
+            return
+
+
 def _narrow(group: Group, bins: SweptBins) -> None:
-    """Anneal with ever more sweeps, until the programme is expected to be the quicker."""
-    progress, members = group.record.progress, len(group.members)
-    is_small = bins.bins.size * np.count_nonzero(group.members) <= programme.FEW_MOVES
-    may_programme = progress.most_sweeps >= _AMPLE_SWEEPS
-    if is_small and may_programme:
+    if group.geometry.staying_is_free and bins.weights.max() > _DOMINANT:
+        group.price(group.members[bins.weights.argmax()])
+    if isinstance(bins, GridBins) and not _is_small(group, bins):
+        near_copies.solve(group, bins)
+    for _ in () if _is_over(group, bins) else _attempts(group, bins):
+        if _is_over(group, bins):
+            return
+
+
+def _attempts(group: Group, bins: SweptBins) -> Iterator[None]:
+    """Anneal with ever more sweeps, and try the programme once it is expected to be the quicker."""
+    members = len(group.members)
+    may_programme = group.record.progress.most_sweeps >= _AMPLE_SWEEPS
+    if may_programme and _is_small(group, bins):
         programme.solve(group, bins, np.zeros((members, bins.width)), group.members[0])
         may_programme = False
+        yield
     sweeps = annealing.FIRST_SWEEPS
-    while sweeps <= _MOST_SWEEPS and (progress.sweeps == 0 or not progress.is_over):
+    while sweeps <= _MOST_SWEEPS:
         last = annealing.anneal(group, bins, sweeps)
-        sweeps *= _MORE_SWEEPS
-        candidate = bins.on_all_bins(last.masses)
+        yield
+        candidate, sweeps = bins.on_all_bins(last.masses), sweeps * _MORE_SWEEPS
         seconds, memory = programme.estimate(group, candidate)
         patience = _annealing_seconds(members, bins.entries, sweeps)
         patience = patience if sweeps <= _MOST_SWEEPS else _LONGEST_PROGRAMME_SECONDS
-        if may_programme and seconds < patience and fits(2 * memory) and not progress.is_over:
+        if may_programme and seconds < patience and fits(2 * memory):
             programme.solve(group, bins, last.f, candidate)
             may_programme = False
+            yield
+
+
+def _is_small(group: Group, bins: SweptBins) -> bool:
+    return bool(bins.bins.size * np.count_nonzero(group.members) <= programme.FEW_MOVES)
+
+
+def _is_over(group: Group, bins: SweptBins) -> bool:
+    """Not before there is a candidate. A bound above every allowed move shows that none can do."""
+    progress = group.record.progress
+    if progress.plan is None and progress.lower_bound > bins.dearest + abs(bins.dearest):
+        raise NoCommonPlan
+    return progress.is_over and group.record.best is not None
 
 
 def _annealing_seconds(members: int, entries: float, sweeps: int) -> float:

@@ -7,6 +7,7 @@ masses are priced, and its potentials transformed, like any others.
 """
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -24,7 +25,11 @@ _FORBIDDEN, _LEAST_GAIN = 1e7, 1e-11
 # Masses are scaled to a mean of 1. A bin with less than this holds only HiGHS's round-off.
 _TRACE = 1e-13
 _LIGHTEST_LISTED = 1e-6  # beside the candidate's heaviest bin
-_TOLERANCES = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+_TIGHT = {
+    "presolve": False,
+    "primal_feasibility_tolerance": 1e-10,
+    "dual_feasibility_tolerance": 1e-10,
+}
 
 
 def estimate(group: Group, candidate: Floats) -> tuple[float, int]:
@@ -40,7 +45,7 @@ def solve(group: Group, bins: SweptBins, f: Floats, candidate: Floats) -> None:
     programme.start(f, candidate)
     while not progress.is_over:
         progress.sweeps += 1
-        if (found := programme.solve(progress.seconds_left)) is None:
+        if (found := programme.solve()) is None:
             return
         masses, g, cost = found
         f = bins.to_bins(g)
@@ -93,7 +98,7 @@ class _Programme:
         new = origins * self.supports[member].size + places
         self.moves[member] = np.union1d(self.moves[member], new)
 
-    def solve(self, seconds: float) -> tuple[Floats, Floats, float] | None:
+    def solve(self) -> tuple[Floats, Floats, float] | None:
         """The masses on all the bins, a g, and the cost. None if HiGHS did not finish."""
         from scipy.optimize import linprog
         from scipy.sparse import block_diag, coo_array, eye_array, hstack, vstack
@@ -110,14 +115,20 @@ class _Programme:
             paid = group.geometry.move_costs(origins, support[places]) / self.unit
             costs.append(weights[k] * len(weights) * np.minimum(paid, _FORBIDDEN))
             totals.append(np.r_[np.zeros(held.size), group.members[k, support] * held.size])
-        result = linprog(
+        programme = partial(
+            linprog,
             np.concatenate(costs),
             A_eq=hstack([vstack(shares), block_diag(plans)], format="csc"),
             b_eq=np.concatenate(totals),
-            method="highs-ds" if sum(map(len, self.moves)) <= FEW_MOVES else "highs-ipm",
-            options=_TOLERANCES | {"time_limit": max(seconds, 0.0), "presolve": False},
         )
-        if result.status != 0:
+        is_small = sum(map(len, self.moves)) <= FEW_MOVES
+        # At tight tolerances HiGHS now and then gives up on a programme that it can solve.
+        for method, options in ("highs-ds" if is_small else "highs-ipm", _TIGHT), ("highs", {}):
+            seconds = max(group.record.progress.seconds_left, 0.0)
+            result = programme(method=method, options=options | {"time_limit": seconds})
+            if result.status == 0:
+                break
+        else:
             return None
         masses, g = np.zeros(self.bins.count), np.zeros(self.bins.masses.shape)
         masses[held] = np.where(result.x[: held.size] > _TRACE, result.x[: held.size], 0)
