@@ -581,6 +581,8 @@ def barycentre(
     as_clouds: bool = False,
     palette_index: bool = False,
     nodata: float | None = None,
+    standardise: bool = False,
+    subsample: int | None = None,
     tile: int | None = None,
     points: int | None = None,
     workers: int | None = None,
@@ -649,6 +651,10 @@ def barycentre(
         palette_index: Take the numbers that a picture with a palette stores, and not their
             colours.
         nodata: The stored value that stands for no data, and so has no mass.
+        standardise: Give each coordinate of the clouds the mean 0 and the deviation 1, over the
+            pooled points of the collection, or of the second if there are two.
+        subsample: Draw N points of each cloud, seeded by its own values. Smaller clouds are
+            kept whole.
         tile: The cells along each side of a new store's tiles. By default it follows from the
             problem.
         points: For clouds, the most points of a barycentre. By default, as many as its largest

@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 
 from otpipe.batch.displays import duration
+from otpipe.measures.store import MeasureStore
 from otpipe.reports.collection import Collection
 from otpipe.results.export.neighbours import target_count
 from otpipe.results.store import ResultStore
@@ -22,11 +23,15 @@ def description(store: ResultStore, sources: Collection, opening: str = "") -> s
         job = f"{count:,} against {target_count(store):,} measures"
     else:
         job = f"{count:,} measures"
-    form = "" if sources.measures is None else f", each {sources.measures.form}"
+    return f"{opening}{job}{form_of(store, sources.measures)}. {cost_and_accuracy(store)}"
+
+
+def form_of(store: ResultStore, measures: MeasureStore | None) -> str:
+    form = "" if measures is None else f", each {measures.form}"
     form += ", standardised" * bool(store.attrs.get("scale"))
     if size := store.attrs.get("subsample"):
         form += f", subsampled to {size:,} points"
-    return f"{opening}{job}{form}. {cost_and_accuracy(store)}"
+    return form
 
 
 def cost_and_accuracy(store: ResultStore) -> str:

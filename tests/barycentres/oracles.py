@@ -46,7 +46,7 @@ def mean_cost_of_cloud(masses, points, clouds, weights):
 
 
 def least_mean_cost_of_clouds(clouds, weights):
-    """Over every measure: the multi-marginal programme, with an unknown for each tuple of points."""
+    """Over every measure: the programme with an unknown for each tuple of points."""
     weights = np.asarray(weights) / np.sum(weights)
     tuples = np.array(list(itertools.product(*(range(len(b)) for _, b in clouds))))
     ends = np.stack([y[tuples[:, k]] for k, (y, _) in enumerate(clouds)], axis=1)

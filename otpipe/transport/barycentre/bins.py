@@ -77,7 +77,7 @@ class SweptBins(Bins):
     dearest = np.inf
     has_barriers = False
 
-    def find_scales(self, mean_cost: float) -> None:  # noqa: B027
+    def find_scales(self, mean_cost: float) -> None:
         """Set `cold_eta` and `step` afresh, now that a candidate's cost is known."""
 
     @abstractmethod

@@ -68,7 +68,7 @@ def _swept_bins(group: Group) -> SweptBins:
 
 
 def _narrow_between_barriers(group: Group, bins: SweptBins) -> None:
-    """Only a candidate that avoids the barriers shows which costs matter, so this may start over."""
+    """Only a candidate that avoids the barriers shows which costs matter, so it may start over."""
     progress = group.record.progress
     group.price(bins.weights @ group.members)
     bins.find_scales(progress.cost)

@@ -55,7 +55,7 @@ def write_barycentre_report(store: ResultStore, output: Path, gallery: Gallery) 
     solved = np.flatnonzero(~np.isnan(read_block(store, ["cost"])["cost"]))
     wanted = [*own_names(store.layout), "cost", "lower_bound", *ENDS, *(f"{e}_cost" for e in ENDS)]
     blocks = {g: read_block(store, wanted, (slice(g, g + 1),)) for g in solved[:_MOST_GROUPS]}
-    form = "" if measures is None else f", each {measures.form}"
+    form = overview.form_of(store, measures)
     count, noun = np.unique(groups.source).size, "group" + "s" * (len(groups) != 1)
     opening = f"{count:,} measure{'s' * (count != 1)}{form}, in {len(groups):,} {noun}."
     write_page(
