@@ -49,6 +49,7 @@ class BarycentreJob(Comparison):
         metavar="N",
     )
     settings: Settings = group(Settings, hidden=_NOT_FOR_BARYCENTRES)
+    takes_mass_penalty = False
 
     def __post_init__(self) -> None:
         if self.points is not None:

@@ -7,7 +7,7 @@ from dataclasses import KW_ONLY, MISSING, dataclass, replace
 from functools import cached_property
 from numbers import Integral
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from otpipe.errors import InputError
 from otpipe.measures.options import ReadOptions
@@ -57,6 +57,7 @@ class Comparison(CostOptions):
         metavar="N",
     )
     update: bool = False
+    takes_mass_penalty: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         whole = isinstance(self.tile, Integral) and not isinstance(self.tile, bool)

@@ -78,7 +78,8 @@ class Inputs:
         for store in dict.fromkeys([sources, targets]):
             check_points(store, geometry.cost)
         function = function_record(geometry, sources, targets, _recorded(group).get(_FUNCTION))
-        keeps_masses = job.settings.mass_penalty is not None
+        # The caution about scaled masses is of no use where nothing could keep them.
+        keeps_masses = job.settings.mass_penalty is not None or not job.takes_mass_penalty
         for note in cautions_about(
             sources, targets, cost=job.cost_name, period=job.period, keeps_masses=keeps_masses
         ):
