@@ -12,6 +12,9 @@ from PIL import Image
 import otpipe
 from otpipe import Cloud, InputError
 from otpipe.transport import memory, pulse
+from otpipe.transport.barycentre import method, record
+from otpipe.transport.geometry import Grid
+from otpipe.transport.settings import Settings
 from tests.barycentres.oracles import least_mean_cost
 from tests.support import assert_same_results, blobs, invoke, load
 
@@ -142,13 +145,10 @@ def test_a_limit_leaves_a_true_bracket_and_lifting_it_carries_on(out):
 
 
 def test_a_long_group_shows_its_own_gap(monkeypatch):
-    from otpipe.transport.barycentre import method
-    from otpipe.transport.geometry import Grid
-    from otpipe.transport.settings import Settings
-
     monkeypatch.setattr(pulse, "LONG_SECONDS", 0.05)
     monkeypatch.setattr(pulse, "_BEAT_SECONDS", 0.02)
     monkeypatch.setattr(pulse, "is_compiling", lambda: False)
+    monkeypatch.setattr(record, "_PREVIEW_SECONDS", 0)
     members, beats = np.random.default_rng(0).dirichlet(np.ones(400), 4), []
     with pulse.taking_pulse(beats.append):
         found = method.solve(
@@ -158,6 +158,14 @@ def test_a_long_group_shows_its_own_gap(monkeypatch):
     gaps = [beat.gap for beat in beats if beat.seconds]
     assert gaps == sorted(gaps, reverse=True)
     assert gaps[-1] == pytest.approx(1 - found.lower_bound / found.cost)
+
+
+def test_an_early_gap_for_the_display_leaves_the_result_as_it_is(monkeypatch):
+    usual, followed = run(IMAGES), []
+    monkeypatch.setattr(record, "_PREVIEW_SECONDS", 0)
+    monkeypatch.setattr(pulse, "follow", followed.append)
+    np.testing.assert_array_equal(run(IMAGES).barycentre, usual.barycentre)
+    assert usual.cost < followed[-1].cost < np.inf
 
 
 def save(folder, **spikes):

@@ -115,3 +115,12 @@ def test_plans_are_kept_updated_and_opened_on_s3(bucket):
         steps = api.open_solution(store, 0, 2).displacement()
         assert np.nansum(steps) == measures[2].argmax() - measures[0].argmax()
     assert invoke("verify", store).exit_code == 0
+
+
+@pytest.mark.slow
+def test_barycentres_go_to_a_bucket_and_are_updated_there(bucket, tmp_path):
+    store = f"{bucket}/means.zarr"
+    api.barycentre(FAR, by=[0, 0, 1], out=store)
+    api.barycentre(FAR, by=[0, 1, 1], out=store, update=True)
+    assert invoke("export", store, "-o", tmp_path / "means.npy").exit_code == 0
+    np.testing.assert_array_equal(np.load(tmp_path / "means.npy"), np.eye(5)[[0, 3]])

@@ -25,6 +25,7 @@ from otpipe.transport.problem import Estimate, Size
 from otpipe.transport.routing import route
 
 _NO_SET_WIDTH = "true, but of no set width: for these clouds, converged means the descent settled"
+_MOST_TIGHTNESS_SWEPT = 4.0
 _READING_SECONDS = 5e-3  # a group's measures, however few
 
 
@@ -67,6 +68,8 @@ def plan(
     )
     work = BarycentreWork(inputs.out, sources, inputs.cost_for_workers, job.settings, points)
 
+    pair = inputs.largest
+
     def priority(tile: Tile) -> float:
         return float(seconds[tile[0] * layout.tile[0] :][: layout.tile[0]].sum())
 
@@ -78,7 +81,8 @@ def plan(
         priority=priority,
         pair_bytes=memory,
         cell_seconds=float(seconds.mean()),
-        step_seconds=route(inputs.largest).seconds,
+        # A tight accuracy ends in the linear programme, which is one long call.
+        step_seconds=route(pair).seconds if pair.tightness <= _MOST_TIGHTNESS_SWEPT else None,
         forecast=functools.partial(forecast, inputs.geometry, work, groups, seconds),
     )
 

@@ -21,14 +21,14 @@ USUAL_STAGES = 12
 # A kernel is made afresh after this many sweeps, before the scalings outrun its truncation.
 _SWEEPS_PER_KERNEL = 60
 # Momentum's ringing must die down by this many e-folds on one kernel.
-_DAMPING, _MOST_MOMENTUM = 3.0, 0.92
+_DAMPING, _MOST_MOMENTUM = 3.0, 0.95
 # A coarse level is left at this share of its own step's cost.
 _LEAVING_ETA = 0.5
 # Pricing a candidate takes as long as several stages. It waits until eta is below this many
 # allowed gaps, or this share of a step.
 _PRICED_GAPS, _PRICED_STEPS = 3.0, 0.15
-# It also waits until a stage raises the bound by no more than this share of the allowed gap, or
-# this share of the present one.
+# It also waits until a stage raises the bound by no more than this share of the allowed gap or,
+# once there is a bracket, this share of its gap.
 _SETTLED, _SLOW = 0.5, 0.05
 # It is repeated once eta has fallen by the first factor. Cooling ends unless the excess of the gap
 # has meanwhile fallen by the second.
@@ -37,27 +37,32 @@ _COLDEST = 1e-9  # beside the first eta
 _ROUNDS_OF_TRANSFORMS = 2
 
 
-def anneal(group: Group, bins: SweptBins, sweeps: int) -> Iterate:
-    """With this many sweeps a stage. Returns the last iterate, whose candidate it has priced."""
+def anneal(group: Group, bins: SweptBins, sweeps: int, reached: float) -> Iterate:
+    """With this many sweeps a stage. Returns the last iterate, whose candidate it has priced.
+
+    No candidate is priced above the eta that an earlier annealing `reached`.
+    """
     record, progress = group.record, group.record.progress
     now, earlier = _first_iterate(bins, sweeps, progress), None
-    bound, priced_at, gap = -math.inf, math.inf, math.nan
+    bound, due_at = -math.inf, reached
+    gap = progress.cost - progress.lower_bound if reached < math.inf else math.nan
     while True:
         dual = bins.dual(_extrapolated(now, earlier, 0.0), _ROUNDS_OF_TRANSFORMS)
         progress.offer_dual(dual)
         gain, bound, allowed = dual.value - bound, max(dual.value, bound), record.allowed_gap
         is_last = progress.exhausted or now.eta < _COLDEST * bins.cold_eta
         is_cool = now.eta < max(_PRICED_GAPS * allowed, _PRICED_STEPS * bins.step)
-        has_settled = (
-            gain <= _SETTLED * allowed or gain <= _SLOW * (progress.cost - bound) < math.inf
-        )
-        is_due = is_cool and has_settled and _BETWEEN_PRICES * now.eta <= priced_at
+        is_open = progress.cost == math.inf
+        has_settled = gain <= (_SETTLED * allowed if is_open else _SLOW * (progress.cost - bound))
+        is_due = is_cool and has_settled and now.eta <= due_at
         if (is_due or is_last) and not progress.converged:
             cost = group.price(group.sharpened(bins.on_all_bins(now.masses)))
             is_last |= cost - bound - allowed >= _NARROWER * (gap - allowed)
-            priced_at, gap = now.eta, cost - bound
+            due_at, gap = now.eta / _BETWEEN_PRICES, cost - bound
         if progress.is_over or is_last:
             return now
+        if not is_cool:
+            group.preview(bins.on_all_bins(now.masses))
         start = _extrapolated(now, earlier, now.eta / 2)
         earlier, now = now, _stage(bins, start, now.eta / 2, sweeps, progress)
 

@@ -88,7 +88,7 @@ class _Clouds:
         exact = exact._replace(masses=unit_mass(exact.masses))
         brackets = [(s.cost, s.lower_bound) for s in self._solutions(exact, Settings("exact"))]
         costs, bounds = np.array(brackets).T
-        excess = means.off_the_line_s_optimum([each[:, 0] for each in positions], shift)
+        excess = means.excess_on_a_line([each[:, 0] for each in positions], shift)
         record.progress.offer_dual(means.dual_of_bounds(record.weights, bounds, excess))
         if exact.masses.size > most:
             return self.descend(exact, most)

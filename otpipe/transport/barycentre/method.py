@@ -101,10 +101,11 @@ def _attempts(group: Group, bins: SweptBins) -> Iterator[None]:
         programme.solve(group, bins, np.zeros((members, bins.width)), group.members[0])
         may_programme = False
         yield
-    sweeps = annealing.FIRST_SWEEPS
+    sweeps, reached = annealing.FIRST_SWEEPS, math.inf
     while sweeps <= _MOST_SWEEPS:
-        last = annealing.anneal(group, bins, sweeps)
+        last = annealing.anneal(group, bins, sweeps, reached)
         yield
+        reached = last.eta
         candidate, sweeps = bins.on_all_bins(last.masses), sweeps * _MORE_SWEEPS
         seconds, memory = programme.estimate(group, candidate)
         patience = _annealing_seconds(members, bins.entries, sweeps)

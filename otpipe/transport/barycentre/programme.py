@@ -113,7 +113,7 @@ class _Programme:
             plans.append(coo_array(entries, (held.size + support.size, places.size)))
             shares.append(-eye_array(held.size + support.size, held.size))
             paid = group.geometry.move_costs(origins, support[places]) / self.unit
-            costs.append(weights[k] * len(weights) * np.minimum(paid, _FORBIDDEN))
+            costs.append(np.minimum(weights[k] * len(weights) * paid, _FORBIDDEN))
             totals.append(np.r_[np.zeros(held.size), group.members[k, support] * held.size])
         programme = partial(
             linprog,

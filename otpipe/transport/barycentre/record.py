@@ -2,7 +2,7 @@
 
 import math
 import sys
-from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -22,6 +22,7 @@ from otpipe.transport.solve import solve_pair
 
 # The share of the allowed gap that the pairs' own brackets may take.
 _PAIRS_SHARE = 0.25
+_PREVIEW_SECONDS = 3.0
 # Below this rtol a pair is solved exactly, which is then no slower.
 _EXACT_BELOW = 1e-5
 # Once the time is up, a candidate must still be priced: to this rtol, and this long for a pair.
@@ -57,6 +58,7 @@ class Record:
         most = settings.max_iter or sys.maxsize
         self.progress = Progress(settings.tolerance, most, non_negative, deadline)
         self.best: tuple[Candidate, Floats] | None = None
+        self._preview_at = solving_clock() + _PREVIEW_SECONDS
         pulse.begin_problem()
         pulse.follow(self.progress)
 
@@ -84,24 +86,30 @@ class Record:
         with pulse.aside():
             return solve_pair(a, b, geometry, settings)
 
-    def price(self, masses: Floats, members: Iterable[Floats], geometry: Geometry) -> float:
+    def price(self, masses: Floats, members: Floats, geometry: Geometry) -> float:
         """Offer a candidate on the shared bins, and return its mean cost."""
-        costs = np.full(len(self.weights), math.inf)
-        for k, cost in enumerate(self._costs(masses, members, geometry)):
-            costs[k] = cost
+        costs = self._costs(masses, members, geometry, self.pair_settings())
         return self.offer(Candidate(masses), costs)
 
-    def _costs(self, a: Floats, members: Iterable[Floats], geometry: Geometry) -> Iterator[float]:
-        """It ends early if the candidate has no plan, or time is up and another was priced."""
-        settings = self.pair_settings()
-        for b in members:
-            if self.progress.plan is not None and self.progress.seconds_left <= 0:
-                return
-            try:
+    def preview(self, masses: Floats, members: Floats, geometry: Geometry) -> None:
+        """Give a long wait a gap to show. It goes by the clock, so it must not steer the solve."""
+        if self.progress.plan is None and solving_clock() > self._preview_at:
+            self._preview_at, shown = math.inf, self.progress.side_attempt(_HURRIED_RTOL)
+            costs = self._costs(masses, members, geometry, Settings(rtol=_HURRIED_RTOL))
+            shown.offer_plan(means.plan_of_costs(self.weights, costs))
+            pulse.follow(shown)
+
+    def _costs(self, a: Floats, members: Floats, geometry: Geometry, settings: Settings) -> Floats:
+        """The rest stay infinite once one has no plan, or time is up and there is a candidate."""
+        costs = np.full(len(members), math.inf)
+        with suppress(NoPlan):
+            for k, b in enumerate(members):
+                if self.progress.plan is not None and self.progress.seconds_left <= 0:
+                    break
                 # No plan costs more than the dearest move, even if a limit left none.
-                yield min(self.solve(a, b, geometry, settings).cost, 2 * abs(geometry.extent[1]))
-            except NoPlan:
-                return
+                dearest = 2 * abs(geometry.extent[1])
+                costs[k] = min(self.solve(a, b, geometry, settings).cost, dearest)
+        return costs
 
     def offer(self, candidate: Candidate, costs: Floats) -> float:
         plan = means.plan_of_costs(self.weights, costs)

@@ -41,6 +41,9 @@ class Group:
             least = min(cost, least)
         return least
 
+    def preview(self, masses: Floats) -> None:
+        self.record.preview(unit_mass(self.sharpened(masses)), self.members, self.geometry)
+
     def sharpened(self, masses: Floats) -> Floats:
         """Without the traces that sweeps leave in every bin, which would slow each pair down."""
         least, greatest = self.geometry.extent

@@ -34,7 +34,7 @@ def dual_of_bounds(weights: Floats, lower_bounds: Floats, less: float = 0.0) -> 
     """A weighted sum of pairs' lower bounds. Each weight may be a product of three."""
     terms = weights * lower_bounds
     size = math.fsum(np.abs(terms))
-    value = math.fsum(terms) - (2 * WEIGHTED_MEAN * size + UNDERFLOW * terms.size + less)
+    value = math.fsum(terms) - (3 * WEIGHTED_MEAN * size + UNDERFLOW * terms.size + less)
     return Dual(value, size, _NONE, _NONE)
 
 
@@ -59,7 +59,7 @@ def dual_of_potentials(weights: Floats, masses: Floats, f: Floats, g: Floats) ->
     return Dual(value - WEIGHTED_MEAN * abs(value), size, _NONE, _NONE)
 
 
-def off_the_line_s_optimum(members: list[Floats], shift: float) -> float:
+def excess_on_a_line(members: list[Floats], shift: float) -> float:
     """The most by which the computed mean of quantiles can cost more than the true one.
 
     That is their squared distance. `members` are the sorted positions, and `shift` is the furthest
