@@ -17,6 +17,7 @@ from otpipe.jobs.collection.inputs import Inputs
 from otpipe.jobs.collection.tiling import Workload
 from otpipe.results.contents import Contents
 from otpipe.results.layout import Layout, Tile
+from otpipe.results.store import root_attributes
 from otpipe.storage.location import Location
 from otpipe.transport.barycentre import clouds, method
 from otpipe.transport.memory import require_memory
@@ -55,11 +56,14 @@ def plan(
     tile = tile if job.tile else (min(tile[0], len(groups)),)  # A tile is held whole, used or not.
     layout = Layout(("group",), (len(groups),), tile, variables)
     has_no_set_width = are_clouds and (sources.form.dimension != 1 or points is not None)
+    caveat = {"brackets": _NO_SET_WIDTH if has_no_set_width else None}
+    if not (has_no_set_width or root_attributes(inputs.out).get("brackets")):
+        caveat = {}  # None is only for taking back what the store said before an update.
     digests = groups.digests(sources)
     contents = Contents(
         layout,
         groups.coordinates() | inputs.coordinates("source", "source"),
-        inputs.attributes() | ({"brackets": _NO_SET_WIDTH} if has_no_set_width else {}),
+        inputs.attributes() | caveat,
         {"source": inputs.fingerprints()["source"] ^ groups.parts_played(len(sources))},
         inputs.constants(),
         {"group": digests},

@@ -51,7 +51,8 @@ class _Flows:
         self.differences, self._weights, self._steps = differences, weights, steps
         shape = differences.shape[1:]
         waves = [2 - 2 * np.cos(np.pi * np.arange(side) / side) for side in shape]
-        self._spectrum = sum(np.ix_(*(w / step**2 for w, step in zip(waves, steps, strict=True))))
+        along = np.ix_(*(each / step**2 for each, step in zip(waves, steps, strict=True)))
+        self._spectrum = sum(along, np.zeros(shape))
         self._spectrum.flat[0] = np.inf
         level = self._slopes(self._poisson(differences))
         costs = [weights @ np.abs(each).reshape(len(each), -1).sum(axis=1) for each in level]
