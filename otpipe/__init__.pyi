@@ -604,10 +604,6 @@ def barycentre(
 
     Args:
         X: The measures: a path, or an array or list whose first axis counts them.
-        by: None for one group, "label" for the input's labels, or a key for each measure. The
-            groups are sorted by key.
-        weights: One for each measure, which count within its group. Or in place of `by`, a row of
-            them for each group.
         out: The result store, a path or an s3:// URL. By default it is temporary.
         cost: One of sqeuclidean, cityblock, euclidean, cosine, great-circle; a file that holds
             a matrix, in which inf forbids a move; or in Python, such a matrix or a function
@@ -657,6 +653,10 @@ def barycentre(
             kept whole.
         tile: The cells along each side of a new store's tiles. By default it follows from the
             problem.
+        by: How to group the measures: "label" for their labels, or a key for each. The groups
+            are sorted by key. By default all the measures are one group.
+        weights: A weight for each measure, which counts within its group; or a row of them for
+            each group, which then needs no keys. As a .npy or text file, or in Python an array.
         points: For clouds, the most points of a barycentre. By default, as many as its largest
             member has, or on a line as many as make it exact.
         workers: The number of local worker processes. By default there is one for each CPU, as

@@ -63,7 +63,7 @@ def test_groups_and_weights(options, keys, expected):
 
 
 def test_keys_and_weights_count_the_measures_that_are_skipped():
-    ds = run(np.insert(SPIKES, 1, 0, 0), [0, 7, 0, 1, 1], [1, 9, 3, 1, 1], skip_invalid=True)
+    ds = run(iter(np.insert(SPIKES, 1, 0, 0)), [0, 7, 0, 1, 1], [1, 9, 3, 1, 1], skip_invalid=True)
     assert (ds.group.values.tolist(), places(ds)) == ([0, 1], [3, 7])
 
 

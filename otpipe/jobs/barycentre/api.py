@@ -33,10 +33,6 @@ def barycentre(
 
     Args:
         X: The measures: a path, or an array or list whose first axis counts them.
-        by: None for one group, "label" for the input's labels, or a key for each measure. The
-            groups are sorted by key.
-        weights: One for each measure, which count within its group. Or in place of `by`, a row of
-            them for each group.
         out: The result store, a path or an s3:// URL. By default it is temporary.
 
     Returns:

@@ -25,7 +25,8 @@ class BarycentreJob(Comparison):
     against: None = None  # There is one collection, so these two are no options here.
     against_labels: None = None
     by: Any = option(
-        'How to group the measures: "label", or a key for each. By default they are one group.',
+        'How to group the measures: "label" for their labels, or a key for each. The groups are '
+        "sorted by key. By default all the measures are one group.",
         decides=INPUTS,
         doors=(PYTHON, JOB_FILE),
     )
@@ -37,7 +38,8 @@ class BarycentreJob(Comparison):
         excludes="by",
     )
     weights: Any = option(
-        "A .npy or text file with a weight for each measure, or with a row of them for each group.",
+        "A weight for each measure, which counts within its group; or a row of them for each "
+        "group, which then needs no keys. As a .npy or text file, or in Python an array.",
         decides=INPUTS,
         metavar="FILE",
         path=PathKind.FILE,

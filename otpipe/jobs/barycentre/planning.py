@@ -2,6 +2,7 @@
 
 import functools
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from otpipe.jobs.barycentre.work import BarycentreWork, as_clouds, forecast, mea
 from otpipe.jobs.collection.comparison import Comparison
 from otpipe.jobs.collection.inputs import Inputs
 from otpipe.jobs.collection.tiling import Workload
+from otpipe.measures.formats.in_memory import rereadable
+from otpipe.measures.sources import is_path
 from otpipe.results.contents import Contents
 from otpipe.results.layout import Layout, Tile
 from otpipe.results.store import root_attributes
@@ -38,6 +41,8 @@ def plan(
     place: Location,
     watcher: Watcher,
 ) -> JobPlan:
+    if not (is_path(job.source) or (weights is None and isinstance(by, str | None))):
+        job = replace(job, source=rereadable(job.source))  # Its order may have to be read again.
     inputs = Inputs.read(job, place, watcher)
     sources, are_clouds = inputs.sources, inputs.sources.shape is None
     _refuse_misfits(inputs, points)
