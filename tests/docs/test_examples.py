@@ -86,6 +86,19 @@ def test_the_pytorch_loss_has_the_right_gradient():
     assert torch.autograd.gradcheck(made["TransportCost"].apply, inputs)
 
 
+def test_the_barycentres_converge_and_k_means_settles():
+    made = run("docs/barycentres.md")
+
+    assert made["seven"].cost <= 1.01 * made["seven"].lower_bound
+    assert made["between"].barycentre.values.argmax(axis=1).tolist() == [2, 4, 6]
+    assert made["nearest"] == made["clusters"]
+    zeros, ones = made["clusters"][:20], made["clusters"][20:]
+    assert set(zeros) == {0} and ones.count(0) <= 2 and min(ones.count(1), ones.count(2)) >= 5
+    pairs = zip(made["centres"][made["clusters"]], made["digits"], strict=True)
+    total = sum(otpipe.solve(*pair, solver="exact").cost for pair in pairs)
+    assert total == pytest.approx(made["inertia"], rel=0.01) and total <= made["inertia"]
+
+
 def test_the_study_example_converges():
     assert (run("docs/studies.md")["cells"].status == 1).all()
 
