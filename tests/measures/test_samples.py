@@ -91,6 +91,30 @@ def test_one_more_measure_is_put_on_the_scale_of_those_before():
     assert_allclose(check_one(Cloud(X[0]), reconciler).points, expected)
 
 
+def test_an_index_standardises_subsamples_and_warns_as_a_job_does(caplog, out):  # noqa: F811
+    otpipe.Index(clouds(samples(3, 10, 40)))
+    assert "--standardise" in caplog.text and "--subsample" in caplog.text
+    assert "--mass-penalty" not in caplog.text
+
+    ingest(clouds(Y), out, STANDARDISE)
+    for index in otpipe.Index(clouds(Y), standardise=True), otpipe.Index(out):
+        assert_allclose(index.query(Cloud(X[0]), k=3).cost, np.sort(exact(X[:1], Y, Y)[0]))
+    with pytest.raises(InputError, match="--period needs their units"):
+        otpipe.Index(out, period=10)
+    options = {"standardise": True, "subsample": 4}
+    found = otpipe.Index(clouds(Y), **options).query(Cloud(X[0]), k=3)
+    assert_allclose(found.cost, np.sort(pairwise(clouds(X[:1]), clouds(Y), **options).cost[0]))
+
+
+def test_a_barycentre_is_that_of_the_standardised_clouds():
+    scale = StandardScaler().fit(np.vstack(X)).transform
+    found = otpipe.barycentre(clouds(X), standardise=True, progress=False)
+
+    expected = otpipe.barycentre(clouds(map(scale, X)), progress=False)
+    assert_allclose(found.cost, expected.cost, rtol=0.02)
+    assert_allclose(found.attrs["scale"]["mean"], np.vstack(X).mean(axis=0))
+
+
 def test_growth_updates_dry_runs_and_repairs_keep_the_scale(tmp_path, out):  # noqa: F811
     folder = saved(tmp_path / "in", X)
     run = partial(pairwise, folder, out=out, layout="points", standardise=True)
