@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 # uv installs in seconds, where there is one.
 INSTALL := $(if $(shell command -v uv),uv pip install --python $(BIN)/python,$(BIN)/python -m pip install)
 
-.PHONY: demo test quick lint stub
+.PHONY: demo test quick lint stub docs pictures
 
 demo: $(VENV)/.installed
 	@$(BIN)/otpipe pairwise data/mnist -o out/demo.zarr
@@ -33,6 +33,16 @@ lint: $(VENV)/.installed-lint
 # After a change to an option or to a public function's docstring.
 stub: $(VENV)/.installed-test
 	$(BIN)/python -m scripts.make_stub
+
+# Always from scratch, since Sphinx repeats no warning for a page that has not changed.
+docs: $(VENV)/.installed-docs
+	rm -rf build/docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --keep-going docs build/docs
+	@echo "Wrote build/docs/index.html"
+
+# All of docs/images, or with ONLY=bracket the pictures of one module in scripts/pictures.
+pictures: $(VENV)/.installed-test
+	$(BIN)/python -m scripts.pictures $(ONLY)
 
 $(VENV)/pyvenv.cfg:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \

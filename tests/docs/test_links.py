@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *ROOT.glob("[a-z]*/*.md")]
+PAGES = [ROOT / "README.md", *ROOT.glob("[a-z]*/*.md"), *ROOT.glob("docs/tutorials/*.md")]
 
 
 def anchors(page):

@@ -1,0 +1,164 @@
+"""A Sphinx extension that makes a site of docs/, whose pages are plain Markdown.
+
+What only Sphinx understands is added here, as each page is read:
+
+    index.md      its links become the sidebar, under its headings
+    api.md        gains a page for each public name, from its docstring
+    commands.md   gains a page for each command, from its help
+
+A Markdown file outside docs/ that index.md lists, such as the README, is copied in.
+"""
+
+import inspect
+import os
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+from sphinx.application import Sphinx
+
+import otpipe
+from otpipe.cli import main
+
+DOCS = Path(__file__).resolve().parents[1] / "docs"
+GENERATED = DOCS / "reference"  # Git ignores it.
+_LINKED_PATH = re.compile(r"(?<=\]\()(?!https?:)[^)#]+")
+
+
+def setup(app: Sphinx) -> dict[str, Any]:
+    app.connect("config-inited", _write_generated_pages)
+    app.connect("source-read", _complete_page)
+    app.connect("autodoc-skip-member", _skip_foreign_member)
+    return {"parallel_read_safe": True}
+
+
+def __getattr__(name: str) -> click.Command:
+    """sphinx-click imports a command by name, and most of them are made only on request."""
+    if command := main.get_command(click.Context(main), name):
+        return command
+    raise AttributeError(name)
+
+
+def _write_generated_pages(*_: object) -> None:
+    pages = {f"otpipe.{name}.rst": _page_of_name(name) for name in _public_names()}
+    pages |= {f"otpipe-{name}.rst": _page_of_command(name) for name in _commands()}
+    for original, copy in _copies().items():
+        pages[copy.name] = _relinked(original.read_text("utf-8"), original.parent, GENERATED)
+    GENERATED.mkdir(exist_ok=True)
+    for outdated in GENERATED.iterdir():
+        outdated.unlink()
+    for name, text in pages.items():
+        (GENERATED / name).write_text(text, "utf-8")
+
+
+def _complete_page(app: Sphinx, name: str, source: list[str]) -> None:
+    folder = (DOCS / name).parent
+    source[0] = _relinked(source[0], folder, folder)
+    if name in _ENDINGS:
+        source[0] += _ENDINGS[name](source[0])
+
+
+def _skip_foreign_member(app: Sphinx, what: str, name: str, member: Any, *_: Any) -> bool | None:
+    """What a class inherits from another library is in that library's manual."""
+    module = getattr(getattr(member, "fget", member), "__module__", "") or ""
+    return None if module.startswith("otpipe") else True
+
+
+def _sidebar(index: str) -> str:
+    """Each page stands under the heading at which the tables of index.md first link to it."""
+    listed, trees = set(), []
+    for section in index.split("\n## ")[1:]:
+        heading, *lines = section.splitlines()
+        first_cells = [line.split("|")[1] for line in lines if line.startswith("|")]
+        links = re.findall(r"\[([^]]+)\]\(([^)]+)\.md\)", " ".join(first_cells))
+        if entries := [f"{title} <{page}>" for title, page in links if page not in listed]:
+            trees.append(_toctree(entries, caption=heading))
+        listed |= {page for _, page in links}
+    return "".join(trees)
+
+
+def _list_of_names(_: str) -> str:
+    summaries = {name: inspect.getdoc(getattr(otpipe, name)) for name in _public_names()}
+    return _listing("name", {f"otpipe.{name}": text for name, text in summaries.items()})
+
+
+def _list_of_commands(_: str) -> str:
+    listing = _listing("command", {f"otpipe {n}": each.help for n, each in _commands().items()})
+    with click.Context(main, info_name="otpipe", **main.context_settings) as context:
+        return f"{listing}\n## otpipe --help\n\n```text\n{main.get_help(context)}\n```\n"
+
+
+_ENDINGS: dict[str, Callable[[str], str]] = {
+    "index": _sidebar,
+    "api": _list_of_names,
+    "commands": _list_of_commands,
+}
+
+
+def _listing(heading: str, descriptions: dict[str, Any]) -> str:
+    """A table of generated pages, each with the first paragraph of its description."""
+    pages = {title: f"{GENERATED.name}/{title.replace(' ', '-')}" for title in descriptions}
+    rows = [f"| {heading} | summary |", "|---|---|"]
+    for title, description in descriptions.items():
+        summary = " ".join(description.split("\n\n")[0].split()).replace("<C, P>", "`<C, P>`")
+        rows.append(f"| [`{title}`]({pages[title]}.rst) | {summary} |")
+    return "\n" + "\n".join(rows) + "\n" + _toctree(list(pages.values()))
+
+
+def _toctree(entries: list[str], caption: str = "") -> str:
+    options = [":hidden:", f":caption: {caption}"] if caption else [":hidden:"]
+    return "\n".join(["", "```{toctree}", *options, "", *entries, "```", ""])
+
+
+def _public_names() -> list[str]:
+    """Functions, then classes, then errors. A second spelling shares the page of the first."""
+    values = {name: getattr(otpipe, name) for name in sorted({*otpipe.__all__, *otpipe._HOMES})}
+    classes = [name for name, value in values.items() if inspect.isclass(value)]
+    errors = [name for name in classes if issubclass(values[name], Exception)]
+    names = [name for name, value in values.items() if getattr(value, "__name__", "") == name]
+    return sorted(names, key=lambda name: (name in classes, name in errors))
+
+
+def _page_of_name(name: str) -> str:
+    value = getattr(otpipe, name)
+    if not inspect.isclass(value):
+        directive = f".. autofunction:: otpipe.{name}"
+    elif issubclass(value, Exception):
+        directive = f".. autoexception:: otpipe.{name}\n   :show-inheritance:"
+    else:
+        directive = f".. autoclass:: otpipe.{name}\n   :members:\n   :inherited-members:"
+    others = [each for each in otpipe.__all__ if each != name and getattr(otpipe, each) is value]
+    spellings = "".join(f"``otpipe.{each}`` is the same.\n\n" for each in others)
+    return f"{name}\n{'=' * len(name)}\n\n{spellings}{directive}\n"
+
+
+def _commands() -> dict[str, click.Command]:
+    return {name: __getattr__(name) for name in main.list_commands(click.Context(main))}
+
+
+def _page_of_command(name: str) -> str:
+    return f".. click:: {__name__}:{name}\n   :prog: otpipe {name}\n"
+
+
+def _copies() -> dict[Path, Path]:
+    """For each page outside docs/, where its copy goes."""
+    linked = [(DOCS / path).resolve() for path in _LINKED_PATH.findall(_index())]
+    outside = [each for each in linked if each.suffix == ".md" and DOCS not in each.parents]
+    return {each: GENERATED / "-".join(each.relative_to(DOCS.parent).parts) for each in outside}
+
+
+def _index() -> str:
+    return (DOCS / "index.md").read_text("utf-8")
+
+
+def _relinked(text: str, written_in: Path, shown_in: Path) -> str:
+    """A page's text, with links that lead to the copies and work from the folder `shown_in`."""
+    copies = _copies()
+
+    def relink(link: re.Match[str]) -> str:
+        target = (written_in / link[0]).resolve()
+        return Path(os.path.relpath(copies.get(target, target), shown_in)).as_posix()
+
+    return _LINKED_PATH.sub(relink, text)

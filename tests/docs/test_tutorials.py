@@ -1,0 +1,32 @@
+"""Every page of docs/tutorials runs as it is printed, and finds what its text says."""
+
+from collections.abc import Callable
+
+import matplotlib.pyplot as plt
+import pytest
+
+from scripts import tutorials
+
+# By a page's name: what must hold of the names that its Python defines, and of its files.
+CHECKS: dict[str, Callable[[dict], None]] = {}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", tutorials.TUTORIALS, ids=lambda page: page.stem)
+def test_a_tutorial_runs(page, tmp_path, monkeypatch):
+    tutorials.lay_out_clone(tmp_path)
+    monkeypatch.chdir(tmp_path)
+    plt.switch_backend("agg")
+    names = tutorials.run(page)
+    plt.close("all")
+
+    if check := CHECKS.get(page.stem):
+        check(names)
+
+
+def test_a_command_that_fails_stops_its_page(tmp_path):
+    page = tmp_path / "page.md"
+    page.write_text(f"```sh\notpipe status {tmp_path}/absent.zarr\n```\n")
+
+    with pytest.raises(RuntimeError, match="the status 2"):
+        tutorials.run(page)
