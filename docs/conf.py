@@ -13,12 +13,12 @@ extensions = [
     "myst_parser",
     "sphinx.ext.autodoc",
     "sphinx.ext.napoleon",
-    "sphinx_click",
     "sphinx_copybutton",
     "scripts.site",
 ]
 
 myst_heading_anchors = 3  # so that a link to page.md#heading works here as it does in a clone
+myst_enable_extensions = ["deflist"]
 smartquotes = False  # It would turn --flag into a dash.
 default_role = "literal"  # Docstrings quote code as Markdown does.
 highlight_language = "text"

@@ -12,6 +12,7 @@ A Markdown file outside docs/ that index.md lists, such as the README, is copied
 import inspect
 import os
 import re
+import textwrap
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -31,19 +32,15 @@ def setup(app: Sphinx) -> dict[str, Any]:
     app.connect("config-inited", _write_generated_pages)
     app.connect("source-read", _complete_page)
     app.connect("autodoc-skip-member", _skip_foreign_member)
+    app.connect("autodoc-process-signature", _hide_private_constructor)
+    app.connect("autodoc-process-docstring", _keep_colon_in_property, priority=0)
     return {"parallel_read_safe": True}
 
 
-def __getattr__(name: str) -> click.Command:
-    """sphinx-click imports a command by name, and most of them are made only on request."""
-    if command := main.get_command(click.Context(main), name):
-        return command
-    raise AttributeError(name)
-
-
 def _write_generated_pages(*_: object) -> None:
-    pages = {f"otpipe.{name}.rst": _page_of_name(name) for name in _public_names()}
-    pages |= {f"otpipe-{name}.rst": _page_of_command(name) for name in _commands()}
+    pages = {f"otpipe.{name}.md": _page_of_name(name) for name in _public_names()}
+    for name, command in _commands().items():
+        pages[f"otpipe-{name}.md"] = _page_of_command(name, command)
     for original, copy in _copies().items():
         pages[copy.name] = _relinked(original.read_text("utf-8"), original.parent, GENERATED)
     GENERATED.mkdir(exist_ok=True)
@@ -64,6 +61,19 @@ def _skip_foreign_member(app: Sphinx, what: str, name: str, member: Any, *_: Any
     """What a class inherits from another library is in that library's manual."""
     module = getattr(getattr(member, "fget", member), "__module__", "") or ""
     return None if module.startswith("otpipe") else True
+
+
+def _hide_private_constructor(app: Sphinx, what: str, name: str, value: Any, *_: Any) -> Any:
+    """Users are given such objects, and do not make them."""
+    if what == "class" and any(each[0] == "_" for each in inspect.signature(value).parameters):
+        return "", None
+    return None
+
+
+def _keep_colon_in_property(app: Sphinx, what: str, *others: Any) -> None:
+    """Napoleon takes all before a property's first colon for its type, so give it an empty one."""
+    if what == "property" and (lines := others[-1]):
+        lines[0] = f": {lines[0]}"
 
 
 def _sidebar(index: str) -> str:
@@ -102,8 +112,8 @@ def _listing(heading: str, descriptions: dict[str, Any]) -> str:
     pages = {title: f"{GENERATED.name}/{title.replace(' ', '-')}" for title in descriptions}
     rows = [f"| {heading} | summary |", "|---|---|"]
     for title, description in descriptions.items():
-        summary = " ".join(description.split("\n\n")[0].split()).replace("<C, P>", "`<C, P>`")
-        rows.append(f"| [`{title}`]({pages[title]}.rst) | {summary} |")
+        summary = _escaped(" ".join(description.split("\n\n")[0].split()))
+        rows.append(f"| [`{title}`]({pages[title]}.md) | {summary} |")
     return "\n" + "\n".join(rows) + "\n" + _toctree(list(pages.values()))
 
 
@@ -130,16 +140,32 @@ def _page_of_name(name: str) -> str:
     else:
         directive = f".. autoclass:: otpipe.{name}\n   :members:\n   :inherited-members:"
     others = [each for each in otpipe.__all__ if each != name and getattr(otpipe, each) is value]
-    spellings = "".join(f"``otpipe.{each}`` is the same.\n\n" for each in others)
-    return f"{name}\n{'=' * len(name)}\n\n{spellings}{directive}\n"
+    spellings = "".join(f"`otpipe.{each}` is another spelling.\n\n" for each in others)
+    return f"# {name}\n\n{spellings}```{{eval-rst}}\n{directive}\n```\n"
 
 
-def _commands() -> dict[str, click.Command]:
-    return {name: __getattr__(name) for name in main.list_commands(click.Context(main))}
+def _commands() -> dict[str, Any]:
+    context = click.Context(main)
+    return {name: main.get_command(context, name) for name in main.list_commands(context)}
 
 
-def _page_of_command(name: str) -> str:
-    return f".. click:: {__name__}:{name}\n   :prog: otpipe {name}\n"
+def _page_of_command(name: str, command: click.Command) -> str:
+    context = click.Context(command, info_name=f"otpipe {name}")
+    parts = [f"# otpipe {name}", f"```text\n{command.get_usage(context)}\n```"]
+    for paragraph in inspect.cleandoc(command.help or "").split("\n\n"):
+        if paragraph.startswith("\b"):  # click's mark for a title and lines to keep as they are
+            _, title, lines = paragraph.split("\n", 2)
+            parts += [f"## {title.rstrip(':')}", f"```text\n{textwrap.dedent(lines)}\n```"]
+        else:
+            parts.append(_escaped(paragraph))
+    if records := list(filter(None, (each.get_help_record(context) for each in command.params))):
+        parts += ["## Options", *(f"`{flag}`\n: {_escaped(text)}" for flag, text in records)]
+    return "\n\n".join(parts) + "\n"
+
+
+def _escaped(text: str) -> str:
+    """Plain text as Markdown. What it quotes as code stays so."""
+    return re.sub(r"(`[^`]*`)|[<*_[|]", lambda found: found[1] or "\\" + found[0], text)
 
 
 def _copies() -> dict[Path, Path]:
