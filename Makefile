@@ -9,6 +9,8 @@ INSTALL := $(if $(shell command -v uv),uv pip install --python $(BIN)/python,$(B
 demo: $(VENV)/.installed
 	@$(BIN)/otpipe pairwise data/mnist -o out/demo.zarr
 	@$(BIN)/otpipe report out/demo.zarr -o out/demo.html
+	@$(BIN)/otpipe run workflows/demo-study.toml
+	@$(BIN)/otpipe report out/demo-study.zarr -o out/demo-study.html
 
 # Three processes for two cores, since the tests of clusters mostly wait.
 # pytest's own tracebacks parse whole files, which can crash Python 3.11 and so hide the failure.

@@ -5,10 +5,13 @@ import shutil
 import subprocess
 from pathlib import Path
 
+from PIL import Image
+
 from scripts.tutorials import run_command
 
 BROWSERS = ("chromium", "chromium-browser", "google-chrome")
 WINDOW = "1200,1500"
+README_HEIGHT = 865  # down to the heat map's legend
 
 
 def draw(folder: Path) -> None:
@@ -24,3 +27,5 @@ def draw(folder: Path) -> None:
     page = Path("out/demo.html").resolve().as_uri()
     command = [browser, *options, f"--screenshot={folder / 'report.png'}", page]
     subprocess.run(command, check=True, capture_output=True, timeout=120)
+    with Image.open(folder / "report.png") as whole:
+        whole.crop((0, 0, whole.width, README_HEIGHT)).save(folder / "demo.png")

@@ -7,8 +7,19 @@ import pytest
 
 from scripts import tutorials
 
+
+def check_study(names):
+    sinkhorn, greenkhorn = names["solutions"].values()
+    assert all(0 <= s.cost - names["exact"] < 1 for s in (sinkhorn, greenkhorn))
+    assert greenkhorn.updates < sinkhorn.updates
+    *others, apdamd = names["fits"].exponent
+    assert apdamd == pytest.approx(1, abs=0.1) and all(1.2 < each < 2 for each in others)
+
+
 # By a page's name: what must hold of the names that its Python defines, and of its files.
-CHECKS: dict[str, Callable[[dict], None]] = {}
+CHECKS: dict[str, Callable[[dict], None]] = {
+    "study": check_study,
+}
 
 
 @pytest.mark.slow

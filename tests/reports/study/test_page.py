@@ -133,7 +133,11 @@ def test_the_values_end_at_the_mean_cost_above_the_exact_one(scaling, page_and_f
     [
         ({"solvers": "exact", "n": [4, 9]}, 0, {"seconds", "errors"}),
         ({"trace": False, "exact_up_to": 0}, 0, {"errors"}),
-        ({"trace": False, "max_iter": 1, "n": [9, 16]}, 0, {"operations-by-n", "seconds"}),
+        (
+            {"trace": False, "max_iter": 1, "n": [9, 16]},
+            0,
+            {"operations", "operations-by-n", "seconds"},
+        ),
         ({"eps": [1, 0.5]}, 4, set()),
     ],
 )

@@ -70,6 +70,9 @@ def _facts(store: ResultStore, cells: pd.DataFrame) -> dict[str, str]:
 def _scaling_plots(cells: pd.DataFrame, variables: list[str]) -> Iterator[Plot]:
     counted = cells[cells["updates"].notna().groupby(cells["solver"]).transform("any")]
     means = "Dots are geometric means over the repeats, and bars span them."
+    if variables and len(counted):
+        figure = scaling.solvers_together(counted, variables, "operations")
+        yield Plot("operations", figure, f"The entries of the cost matrix visited. {means}")
     for along in variables if len(counted) else ():
         name = "n" if along == "n" else f"1/{along}"
         proof = " Titles and dashed lines give the proven slopes."
@@ -77,7 +80,7 @@ def _scaling_plots(cells: pd.DataFrame, variables: list[str]) -> Iterator[Plot]:
         yield Plot(f"operations-by-{along}", scaling.work_by_solver(counted, along), caption)
     if variables and cells["seconds"].notna().any():
         caption = f"CPU time, without compilation and tracing. {means}"
-        yield Plot("seconds", scaling.seconds(cells, variables), caption)
+        yield Plot("seconds", scaling.solvers_together(cells, variables, "seconds"), caption)
 
 
 def _slope_plots(cells: pd.DataFrame) -> Iterator[Plot]:

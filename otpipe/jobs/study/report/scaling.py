@@ -59,8 +59,8 @@ def slopes_by_solver(cells: pd.DataFrame) -> Figure:
     return completed(figure)
 
 
-def seconds(cells: pd.DataFrame, variables: list[str]) -> Figure:
-    """All the solvers together, with the other variable at its dearest value."""
+def solvers_together(cells: pd.DataFrame, variables: list[str], work: str) -> Figure:
+    """A panel for each variable, with a line for each solver. The other is at its dearest."""
     accuracy = accuracy_of(cells)
     figure, axes = panels(len(variables))
     for panel, along in zip(axes, variables, strict=True):
@@ -69,10 +69,10 @@ def seconds(cells: pd.DataFrame, variables: list[str]) -> Figure:
         )
         for solver, style in styles(cells["solver"].unique()).items():
             chosen = cells[(cells["solver"] == solver) & (cells[other] == level)]
-            _draw_work(panel, chosen, along, "seconds", style | {"label": solver})
+            _draw_work(panel, chosen, along, work, style | {"label": solver})
         panel.set_title(setting(other, level), size=10)
         _name_axes(panel, cells, along)
-    axes[0].set_ylabel("seconds")
+    axes[0].set_ylabel(work)
     return completed(figure)
 
 
