@@ -33,7 +33,7 @@ class Outcomes:
     def enter(
         self, rows: np.ndarray, records: list[Mapping[str, Any]], seconds: list[float]
     ) -> None:
-        """A column at a time, which is several times quicker than a cell at a time."""
+        """Record these rows' values, a column at a time: that is several times quicker."""
         for variable in self._variables:
             name, fill, column = variable.name, variable.fill, self.columns[variable.name]
             if name == "seconds":
@@ -53,7 +53,7 @@ class Outcomes:
 def solve_cells(
     solve: CellSolver, cells: np.ndarray, variables: Sequence[Variable], deadline: float
 ) -> Outcomes:
-    """The first row of `cells`, and then as many as there is time for, by `solving_clock`."""
+    """Solve the first of `cells`, and then as many as `solving_clock` has time for."""
     outcomes = Outcomes(len(cells), variables)
     status = outcomes.columns["status"]
     start, size = 0, 1 if hasattr(solve, "solve_many") else len(cells)

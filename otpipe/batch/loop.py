@@ -16,7 +16,8 @@ MOST_TILES_IN_A_TASK = 256
 _TASK_SECONDS = 0.25
 _POLL_SECONDS = 0.2
 _CHECK_SECONDS = 1.0
-# Dask gives up on a task after a few deaths of its workers, whoever was to blame.
+# Dask gives up on a task after a few deaths of its workers, even if another task caused them. So a
+# tile is submitted this many times before it is abandoned.
 _MOST_ROUNDS_OF_DEATHS = 5
 # A tile comes back untouched when two workers meet in writing it, which is rare.
 _MOST_FRUITLESS_TURNS = 20
@@ -64,11 +65,12 @@ class Loop:
         return bool(self._in_flight)
 
     def _next_turns(self) -> list[Turn]:
-        """A tile that came back is slow or deadly, so it goes alone."""
+        """The work of the next task. A tile that came back unfinished gets a task to itself."""
         if self._again:
             return [self._again.popleft()]
         turns = list(itertools.islice(self._fresh, self._tiles_in_a_task))
-        # A death is blamed on every task that waited at the worker, so these run one at a time.
+        # When a worker dies, Dask blames every task that was waiting there. So a tile's last
+        # attempt runs while nothing else does, and a death is then its own fault.
         if self._last_chances and not (turns or self._in_flight):
             return [self._last_chances.popleft()]
         return turns

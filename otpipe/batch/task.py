@@ -34,7 +34,7 @@ class Assignment:
 
 @dataclass(frozen=True)
 class Turn:
-    """A tile, from the cell at the flat index `start` on."""
+    """A piece of work for a task: one tile's cells, from the flat index `start` on."""
 
     tile: Tile
     start: int = 0
@@ -42,7 +42,7 @@ class Turn:
 
 @dataclass
 class Report:
-    """What a task did, and the turns that it `left` for another. Compiling takes no `seconds`."""
+    """What a task did. `left` is for another task to do, and `seconds` leaves out compiling."""
 
     solved: int = 0
     seconds: float = 0.0
@@ -52,7 +52,7 @@ class Report:
 
 
 def solve_tiles(assignment: Assignment, turns: list[Turn]) -> Report:
-    """Errors are returned, because Dask would print a traceback for each one raised."""
+    """One task. It returns an error and does not raise it, or Dask would print a traceback."""
     report, started = Report(), solving_clock()
     deadline = started + assignment.task_seconds
     try:

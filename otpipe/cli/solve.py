@@ -90,7 +90,7 @@ def _as_json(result: dict[str, Any]) -> str:
 
 
 def _as_text(result: dict[str, Any], settings: Settings, words: dict[str, str]) -> str:
-    """With all their digits, since a rounded bound would be none."""
+    """The bounds with all their digits, since a rounded bound might no longer hold."""
     from otpipe.cli.wording import BEYOND_REACH
 
     is_limited = settings.max_iter or settings.max_seconds

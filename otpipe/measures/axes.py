@@ -51,7 +51,10 @@ def split_length(heading: str) -> tuple[str, str | None]:
 
 @lru_cache(maxsize=16)
 def coordinates_named(headings: tuple[str, ...]) -> tuple[Axis, ...]:
-    """A cloud's. Only x, y and z are sure to share one space, so only they get units."""
+    """A cloud's axes, from its columns' headings.
+
+    Only x, y and z are sure to lie in one space, so only their units are parsed and converted.
+    """
     spatial = (not {"x", "y", "z"}.isdisjoint(words(heading)) for heading in headings)
     parts = (split_length(h) if s else (h, None) for h, s in zip(headings, spatial, strict=True))
     return tuple(Axis(tidy(name), unit=unit, role=compass(name)) for name, unit in parts)
@@ -80,7 +83,7 @@ def axes_of(array: Any) -> tuple[Axis, ...]:
 
 
 def role_of(name: str | None, attributes: Mapping[str, Any]) -> str | None:
-    """By the CF conventions. Only where the attributes do not tell does the name count."""
+    """What an axis stands for, such as latitude: by its CF attributes, or else by its name."""
     unit = unit_named(attributes.get("units")) or ""
     by_unit = (role for role, spelt in _DEGREES.items() if spelt.fullmatch(unit))
     standard, letter = (_ROLES.get(as_text(attributes.get(k))) for k in ("standard_name", "axis"))

@@ -56,7 +56,7 @@ _POSITION = re.compile(rf"[^\W\d]*\s?([-+]?{_UNSIGNED})\s?(?:[^\W\d][^,]*)?")
 _INTERVAL = re.compile(
     rf"[(\[]?(-?{_UNSIGNED})(?:, |\s?(?:-|\N{{EN DASH}}|to)\s?)(-?{_UNSIGNED})[)\]]?"
 )
-# Fewer words than this are in alphabetical order too often by chance.
+# Headings in alphabetical order suggest counted words. Fewer than this are often so by chance.
 _LEAST_VOCABULARY = 8
 # With more columns than this, the headings are taken for counted words whatever their order.
 _MOST_NAMED_COLUMNS = 64
@@ -72,7 +72,7 @@ def _key(heading: str) -> str:
 
 
 def identifies(heading: str) -> bool:
-    """As "sample_id", "Subject" and pandas' "Unnamed: 0" do."""
+    """Whether it heads names, as "sample_id", "Subject" and pandas' "Unnamed: 0" do."""
     parts = words(heading)
     compound = len(parts) > 1 and parts[-1] in _IDENTIFYING_ENDS
     return compound or "".join(parts) in _IDENTIFIERS or heading in ("Unnamed: 0", "level_0")
@@ -92,7 +92,7 @@ def is_time(heading: str) -> bool:
 
 
 def is_quantity(heading: str) -> bool:
-    """As "Wavelength (nm)" and "m/z" are, and "bin 1" is not."""
+    """Whether it names what bins are laid out along: "Wavelength (nm)" or "m/z", not "bin 1"."""
     parts = words(heading)
     named = _key(heading) in _QUANTITIES or not _QUANTITIES.isdisjoint(parts)
     return named and not any(map(str.isdecimal, parts))
@@ -131,7 +131,7 @@ def edge_columns(headings: dict[int, str]) -> list[int]:
 
 @lru_cache(maxsize=2**12)
 def pattern(text: str) -> str:
-    """The same for "b1" and "b20"."""
+    """The text with "#" for each number, so that "b1" and "b20" are both "b#"."""
     return re.sub(r"[-+]?\d+([.,]\d+)?", "#", text.casefold())
 
 
@@ -155,7 +155,7 @@ class Series:
         return pattern(heading) == self._pattern
 
     def may_have(self, heading: str) -> bool:
-        """As a series may also have "10+", "other", or "chrX" after "chr22"."""
+        """Whether this heading could be in the series: "10+", "other", or "chrX" after "chr22"."""
         parts, stem = words(heading), (self._pattern or "").partition("#")[0]
         continues = (
             len(stem) > 1 and heading.casefold().startswith(stem) and len(heading) <= len(stem) + 2

@@ -44,7 +44,7 @@ class Labelling:
         return cls(**{part: tuple(map(_from_json, v or ())) for part, v in (stored or {}).items()})
 
     def completed_by(self, raw: Raw) -> "Labelling":
-        """With what an arranged measure says, where nothing was known."""
+        """This labelling, with what it lacks filled in from a measure that is in its order."""
         if raw.points is None:
             return self if _tell(self.axes) or not raw.axes else replace(self, axes=raw.axes)
         if not _tell(self.columns) or len(raw.axes) != len(self.columns):
@@ -79,7 +79,7 @@ class Labelling:
         return raw.but(values=values, axes=tuple(axes))
 
     def agrees_with(self, other: "Labelling") -> bool:
-        """Whether measures in the other order and unit are in this one too, as far as is known."""
+        """Whether both have the same order and units, wherever both know them."""
         pairs = [
             *zip(self.axes, other.axes, strict=False),
             *zip(self.columns, other.columns, strict=False),
@@ -165,7 +165,7 @@ def is_counting(labels: Sequence[str]) -> bool:
 
 
 def bin_labels(axes: Axes, bins: int) -> tuple[str, ...] | None:
-    """Of a histogram, or of a grid of one row or one column."""
+    """The bins' labels, if the measure is a histogram or a grid of one row or one column."""
     return next((a.labels for a in reversed(axes) if a.labels and len(a.labels) == bins), None)
 
 
@@ -196,7 +196,7 @@ def _order_of_axes(wanted: Axes, found: Axes) -> list[int] | None:
 
 
 def _order_of_channels(wanted: Axes, found: Axes) -> list[int] | None:
-    """By stain. Where either file names none, the detector stands for it."""
+    """As `order_of`, for FCS channels: matched by stain, or by detector if one has no stain."""
     by_name = {axis.key: place for place, axis in enumerate(found)}
     order = []
     for ours in wanted:
@@ -233,7 +233,11 @@ def _order_of_bins(wanted: Axis, found: Axis) -> list[int] | None:
 
 
 def _other_bins(wanted: Axis, found: Axis) -> list[str]:
-    """Two tables may head the same bins in two ways, but not with two sets of positions."""
+    """Warn of, or refuse, bins whose labels differ from the first measure's.
+
+    Two tables may head the same bins in two ways, and are then taken in order. Two different sets
+    of positions cannot be the same bins.
+    """
     ours, theirs = wanted.labels or (), found.labels or ()
     numbers = [all(map(_NUMERAL.match, labels)) and labels[0] != "0" for labels in (ours, theirs)]
     if not (wanted.name and found.name) and set(ours).isdisjoint(theirs) and not all(numbers):

@@ -47,7 +47,7 @@ class NamedMatrix:
 
     @cached_property
     def labels(self) -> frozenset[str]:
-        """Of the bins that it places: its rows', and its columns' if it is a single row."""
+        """The labels of the bins that it places: its rows', or its columns' if it is one row."""
         return frozenset((self.columns if len(self) == 1 else self.rows) or ())
 
     @property
@@ -155,7 +155,11 @@ class NamedMatrix:
         return places
 
     def _check_order(self, wanted: Sequence[str], found: Sequence[str]) -> None:
-        """It lacks some of the bins. Its order will do only if no label speaks against that."""
+        """For a matrix that does not name all the bins: warn that its order is used, or refuse it.
+
+        It is refused if some of its labels match the bins' and some do not, or if their counts
+        differ.
+        """
         known, bins = set(found), set(wanted)
         lacking = listed([repr(label) for label in wanted if label not in known], 12)
         ours, theirs = (

@@ -69,7 +69,7 @@ class Claim:
 
     @contextmanager
     def fenced(self) -> Iterator[fence.Fence]:
-        """For workers to write through. After this block, none of them can."""
+        """A fence for this run's workers to write through. After the block, none of them can."""
         opened = fence.Fence.open(_folder(self.location))
         try:
             # A run that takes over withdraws this claim first, and then closes the fences.

@@ -33,7 +33,7 @@ class Superseded(Exception):
 
 @dataclass(frozen=True)
 class Fence:
-    """Lets workers write to a store, one to a part, until it is closed."""
+    """Lets workers write to a store until it is closed. Each part has one writer at a time."""
 
     place: Location
 

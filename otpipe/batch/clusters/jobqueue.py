@@ -88,7 +88,7 @@ class QueuedWorkers(Provider):
         self.cleanup.callback(lambda: self._dask.sync(self._cancel, list(self._jobs)))
 
     def _ended_jobs(self) -> set[str]:
-        """Each leaves a file as it ends. Only the queue knows of one that never got to run."""
+        """The jobs that have ended. Each leaves a file; for one that never ran, Slurm is asked."""
         # Listed, because NFS would remember that a file was not there.
         ended = {file.name for file in self._private.iterdir()} & self._jobs.keys()
         if self._autoscaler.waiting() and time.monotonic() >= self._next_query:

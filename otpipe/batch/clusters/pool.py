@@ -63,11 +63,11 @@ class Pool:
         self._provider.fit(tiles, pair_bytes)
 
     def window(self) -> int:
-        """How many tasks to keep in flight. A queue grows to meet them."""
+        """How many tasks to keep in flight. For a batch queue, enough for all its jobs to come."""
         return TASKS_PER_THREAD * (self._provider.size or self.threads)
 
     def admit(self, check: WorkerCheck, listen: Callable[[Any], None] | None = None) -> None:
-        """Check the workers that are here, and those that join. `listen` hears their beats."""
+        """Check the workers that are here, and those that join. `listen` gets their progress."""
         watch, client, tasks = self._watch, self.client, self._tasks
 
         def inspect() -> None:
@@ -87,7 +87,7 @@ class Pool:
         return self._tasks.submit(function, *arguments)
 
     def check(self, task_error: BaseException | None = None) -> None:
-        """Raise RunError if the cluster is lost, long deserted, or to blame for `task_error`."""
+        """Raise RunError if the cluster is lost, has long had no worker, or caused `task_error`."""
         from distributed.comm import CommClosedError
 
         self._watch.check(is_cut_off=isinstance(task_error, CommClosedError))
@@ -113,7 +113,10 @@ class Pool:
 def open_pool(
     cluster: Cluster, client: Client | None = None, preload: Sequence[str] = ()
 ) -> Iterator[Pool]:
-    """Return at once. On leaving, end all that it began. Local workers import `preload`."""
+    """A pool that has yet to connect. Leaving the block ends whatever it has started.
+
+    Local workers import the modules in `preload` while they wait.
+    """
     if cluster.dashboard and not cluster.scheduler:
         require("bokeh", "The dashboard")
     with ExitStack() as cleanup:

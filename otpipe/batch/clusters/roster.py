@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-# A worker reports every 0.5 s, or in a large cluster once for every 200 workers and second.
+# A worker sends a heartbeat every 0.5 s, or in a large cluster every (workers / 200) seconds. It
+# counts as frozen after SILENT_SECONDS plus three of the latter intervals.
 SILENT_SECONDS = 8.0
 _SILENT_SECONDS_A_WORKER = 3 / 200
 
@@ -22,7 +23,8 @@ class Roster:
     def update(self, workers: Mapping[str, Mapping[str, Any]], now: float) -> set[str]:
         """Take in the scheduler's list of workers, and return those that are new."""
         arrivals = workers.keys() - self._heard.keys()
-        # The scheduler's clock may differ from ours, so a heartbeat counts from when it shows.
+        # The scheduler's clock may differ from ours, so a heartbeat is dated by when we first see
+        # it.
         heard = {address: (worker["last_seen"], now) for address, worker in workers.items()}
         self._heard = {
             address: self._heard[address]
@@ -45,7 +47,7 @@ class Roster:
 
 
 def _is_paused(worker: Mapping[str, Any]) -> bool:
-    """A paused worker still finishes the tile that it has begun."""
+    """Whether Dask has paused it and it is idle: a paused worker finishes the tile it has begun."""
     busy = worker["metrics"].get("task_counts", {}).get("executing")
     return worker["status"] == "paused" and not busy
 

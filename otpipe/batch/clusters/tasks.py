@@ -26,11 +26,13 @@ from otpipe.resources import worker_memory
 if TYPE_CHECKING:
     from distributed import Client
 
-# A worker that reports may still hang, say on a dead mount. Its task is overdue after this long,
-# which is more than a compilation takes, and after some times the longest that any task took.
+# A worker that sends heartbeats may still hang, say on a dead mount. Its task is overdue once it
+# has taken both this long, which is more than a compilation, and _OVERDUE_FACTOR times as long as
+# the longest task so far.
 OVERDUE_SECONDS = 60.0
 _OVERDUE_FACTOR = 3
-# A result on its way is with no worker either, but only for a moment.
+# A task that no live worker holds is overdue after this long. The wait allows for a finished task,
+# which no worker holds either while its result travels.
 _UNATTENDED_SECONDS = 2.0
 
 logger = logging.getLogger(__name__)
@@ -47,7 +49,8 @@ class _Task:
 class Tasks:
     def __init__(self, client: Client, roster: Roster) -> None:
         self._client, self._roster = client, roster
-        # One name for all: the scheduler never forgets a name while it has work.
+        # All tasks share one name, since the scheduler keeps a record of each name while it has
+        # work.
         self._name = f"otpipe-{uuid.uuid4().hex}"
         self._keys = zip(itertools.repeat(self._name), itertools.count())
         self._copies: dict[Future[Any], _Task] = {}

@@ -57,7 +57,11 @@ class Watch:
         return thread
 
     def check(self, is_cut_off: bool = False) -> None:
-        """A call can find the connection cut off before the client's status says so."""
+        """Raise RunError if the scheduler is lost, or has had no worker for too long.
+
+        `is_cut_off` says that a call found the connection closed, which the client's status may not
+        show yet.
+        """
         # Time for which this process was suspended is not held against the cluster.
         now = time.monotonic()
         step, self._checked = min(now - self._checked, _LONGEST_STEP), now

@@ -90,9 +90,10 @@ def local_slopes(cells: pd.DataFrame) -> pd.DataFrame:
 
 
 def fittable(cells: pd.DataFrame) -> pd.Series:
-    """Converged cells, except those that have a sibling which hit a limit or failed.
+    """A mask of the converged cells, less those where another repeat hit a limit or failed.
 
-    The repeats that beat a limit are the easy ones, so alone they would understate the work.
+    The repeats that finish within a limit are the easy ones, so alone they would understate the
+    work.
     """
     cut_short = cells["status"].isin([AT_LIMIT, "failed"])
     siblings = [cells[name] for name in ("solver", "n", accuracy_of(cells))]

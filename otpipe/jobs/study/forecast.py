@@ -14,18 +14,23 @@ from otpipe.transport.geometry import Geometry
 from otpipe.transport.methods.paper.table import ALGORITHMS
 from otpipe.transport.settings import Settings
 
-# Passes over the matrix grow about as n^p (largest cost / eps)^q times a level.
+# A solver makes about level x n^p x (largest cost / eps)^q passes over the matrix. These are the
+# usual level and growth (p, q), for use until cells have been measured.
 _USUAL_LEVEL = 5.0
 _USUAL_GROWTH, _GROWTH_OF_SAG = (0.2, 1.2), (0.5, 1.7)
 _SAMPLING_SECONDS = 2.0  # For each solver, on its cheapest cells.
 _PROBE_SECONDS = 0.1  # For each solver and size, to time an iteration.
 _SAMPLED_REPEATS = 4
-# The variance of log(passes) between instances, 0.7^2, over that of a growth, 0.1^2.
+# The ridge weight that pulls a fitted growth towards the usual one. It is a ratio of variances:
+# log(passes) varies by about 0.7 between instances, and an exponent by about 0.1 between studies.
 _TRUST_IN_USUAL = 50.0
 
 
 def rough_seconds(work: StudyWork) -> np.ndarray:
-    """By solver, n and accuracy. No clock is used, so that every run has one layout."""
+    """A guess at each cell's time, by solver, n and accuracy.
+
+    It comes from a formula and not a clock, so that every run of a study chooses the same tiles.
+    """
     geometries = [work.family.geometry(n) for n in work.sizes]
     return np.array(
         [[[_rough(each, at) for each in row] for at in geometries] for row in work.settings]
@@ -77,7 +82,10 @@ class _PassLaw(NamedTuple):
 
 
 class _Sampler:
-    """A cell's time is its iterations, judged from cheap cells, times that of one at its n."""
+    """Predicts a cell's time as its count of iterations times the seconds of one.
+
+    The count is extrapolated from cheap cells, and the seconds are measured at the cell's own n.
+    """
 
     def __init__(self, work: StudyWork, draw: Draw, repeats: range) -> None:
         self._geometries = {n: work.family.geometry(n) for n in work.sizes}
@@ -124,7 +132,10 @@ class _Sampler:
         return once, max(longer["seconds"] - once, 0.0) / max(longer["iterations"] - 1, 1)
 
     def _lasting(self, seconds: float, n: int, settings: Settings) -> Settings:
-        """Limited by a count, which unlike the wall clock does not depend on the machine's load."""
+        """`settings`, with a max_iter that takes roughly `seconds`.
+
+        Unlike max_seconds, a count of iterations does not depend on the machine's load.
+        """
         iterations = seconds / _rough_iteration(settings, self._geometries[n])
         return replace(settings, max_iter=1 + math.ceil(iterations), max_seconds=None)
 
@@ -141,5 +152,5 @@ def _fitted_law(variables: np.ndarray, passes: np.ndarray, usual: np.ndarray) ->
     centred = variables - centre
     change = np.linalg.solve(centred.T @ centred + _TRUST_IN_USUAL * np.eye(2), centred.T @ excess)
     growth = usual + change
-    # The arithmetic mean, since the few long repeats count for more than the many short ones.
+    # The level is an arithmetic mean, not a geometric one, since the forecast is of a total time.
     return _PassLaw(math.log(np.mean(passes / np.exp(variables @ growth))), growth)

@@ -26,7 +26,8 @@ from otpipe.transport.names import PAPER_SOLVERS
 from otpipe.transport.problem import Size
 from otpipe.transport.routing import route
 
-_SECONDS_IN_A_TILE = 10.0  # In the dearest one.
+# The time that the slowest tile should take.
+_SECONDS_IN_A_TILE = 10.0
 _MOST_REPEATS_IN_A_TILE = 16
 
 
@@ -37,7 +38,8 @@ def plan(study: Study, inputs: Location, watcher: Watcher) -> JobPlan:
         tuple(study.settings(variant, accuracy) for accuracy in study.accuracies)
         for variant in study.variants
     )
-    # A store cannot gain arrays, so one that was made without the bracket's goes on without it.
+    # A store cannot gain arrays, so one from a release without optimum_lower and optimum_upper goes
+    # on without them.
     bracketed = old is None or BRACKET[0].name in old.layout.by_name
     reference = Reference(study.exact_up_to, bracketed, study.max_seconds)
     work = StudyWork(family, study.sizes, settings, reference)

@@ -14,8 +14,9 @@ BRACKET = (
     Variable("optimum_lower", attrs={"long_name": "lower bound on the optimal cost, by auto"}),
     Variable("optimum_upper", attrs={"long_name": "upper bound on the optimal cost, by auto"}),
 )
-# As a share of the largest cost. Solvers end near 1% of eps, so this resolves their error for eps
-# down to about 0.01. It does not follow the study's own eps, whose list may grow.
+# The width of the reference bracket, as a share of the largest cost. A solver's true error is about
+# 1% of its eps, so this is narrow enough to measure that error for eps down to about 0.01. It does
+# not depend on the study's own eps, since more of those may be added later.
 _BRACKET_WIDTH = 1e-5
 
 

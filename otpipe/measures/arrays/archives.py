@@ -42,7 +42,7 @@ class Archive(ABC):
         return ()
 
     def likely_keys(self) -> list[str]:
-        """Those that may hold the measures, when none is chosen."""
+        """The keys of the arrays that may hold the measures, for when --key chooses none."""
         return [key for key in self.keys if _leaf(key) not in _ANNOTATIONS]
 
     def candidates(self, name: str, options: ReadOptions) -> Iterator[Candidate]:

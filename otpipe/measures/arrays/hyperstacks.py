@@ -52,5 +52,5 @@ def parts_of(axes: str, shape: tuple[int, ...], where: str, options: ReadOptions
 
 
 def part_name(name: str, number: int, count: int) -> str:
-    """Of one of the `count` measures in the file of this name."""
+    """The name of one of a file's `count` measures, such as stack.tif:0."""
     return f"{name}:{number}" if count > 1 else name

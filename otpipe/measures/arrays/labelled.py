@@ -72,7 +72,10 @@ def _placed(load: Callable[[], Raw], places: np.ndarray | None) -> Raw:
 
 
 def _places(array: Any, counting: Any = None) -> np.ndarray | None:
-    """Where latitude and longitude are no axes, as on a curved grid or for a set of stations."""
+    """Each bin's latitude and longitude, if those are coordinates but not the array's axes.
+
+    That is so on a curved grid, and for a set of stations.
+    """
     found = {
         role_of(str(name), each.attrs): each.variable
         for name, each in array.coords.items()

@@ -24,7 +24,7 @@ _NOT_NUMBERS = {"M": "dates", "m": "durations", "U": "text", "S": "text", "T": "
 
 
 def weighed(raw: Raw, options: ReadOptions) -> Raw:
-    """With checked float64 masses for its values. Raises `InvalidMeasure` if there are none."""
+    """`raw` with its values as checked float64 masses, or else an `InvalidMeasure` error."""
     if raw.points is not None:
         return _cloud(raw, raw.points, options)
     values, void = raw.values, raw.void

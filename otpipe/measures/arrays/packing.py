@@ -93,7 +93,7 @@ class Unpacked:
         return values
 
     def _limits(self) -> list[float]:
-        """Of the valid values, once they are unpacked."""
+        """The least and the greatest valid value, after scale and offset are applied."""
         limits = [self._all.get("valid_min", -np.inf), self._all.get("valid_max", np.inf)]
         limits = list(self._all.get("valid_range", limits))
         # Some writers give the limits of packed integers as floats, which are unpacked ones.

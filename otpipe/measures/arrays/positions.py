@@ -93,7 +93,7 @@ def coordinate_order(axes: Sequence[Axis]) -> list[int]:
 
 
 def lie_alike(first: Sequence[Axis], second: Sequence[Axis]) -> bool:
-    """Whether both put the bins that both have in the same places, as far as they tell."""
+    """Whether two grids put their common bins in the same places. Unknown positions agree."""
     if len(first) != len(second):
         return True
     for ours, theirs in zip(first, second, strict=True):
@@ -112,7 +112,7 @@ def clash(ours: Axis, theirs: Axis) -> tuple[str, str] | None:
 
 
 def ignored_positions(axes: Sequence[Axis]) -> list[str]:
-    """A warning, if to take these bins as one unit apart is more than a change of units."""
+    """A warning if the bins are unevenly spaced, since they will be taken as one unit apart."""
     steps = []
     for axis in axes:
         if axis.positions is not None and len(axis.positions) > 1:
@@ -136,7 +136,11 @@ def _positions(axis: Axis) -> np.ndarray:
 
 
 def _basis(axes: Sequence[Axis]) -> np.ndarray:
-    """A row for the direction of each axis. Those that give one come last, as rows and columns."""
+    """A row for the direction in space of each axis.
+
+    A direction with fewer numbers than there are axes lies along the last axes, as that of an
+    image's rows or columns does within a volume.
+    """
     basis = np.eye(len(axes))
     for row, axis in zip(basis, axes, strict=True):
         if axis.direction:

@@ -74,10 +74,6 @@ def is_one_image(axes: Sequence[Axis]) -> bool:
     return len(axes) > 1 and all(_is_spatial(axis) or _is_channel(axis) for axis in axes)
 
 
-def has_channels(axes: Sequence[Axis]) -> bool:
-    return any(map(_is_channel, axes))
-
-
 def stack_candidates(
     stack: Any,
     where: str,

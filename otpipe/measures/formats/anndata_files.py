@@ -166,7 +166,7 @@ class _Cells:
             yield batch
 
     def _points(self, rows: np.ndarray) -> np.ndarray:
-        """Of these sorted rows."""
+        """The coordinates of the cells in these rows, which are sorted."""
         step = max(1, _VALUES_PER_READ // self._matrix.shape[1])
         parts = [np.empty((0, len(self._chosen)))]
         for start in np.unique(rows // step) * step:

@@ -76,7 +76,7 @@ class _Hdf5(Archive):
         return [key for key in keys if arrays[key].ndim > 1] or keys
 
     def _array(self, key: str) -> Any:
-        """A fill value is what was never written, unless it is a usual background."""
+        """The array, with its fill value as missing, unless that value is a usual background."""
         array = self._root[key]
         kind = array.dtype.kind
         # With `nodata`, the user has said which whole number is the mark.

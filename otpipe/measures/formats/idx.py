@@ -37,7 +37,7 @@ def is_idx(path: Path) -> bool:
 
 
 def images_and_labels(folder: Path) -> tuple[Path, Path | None] | None:
-    """If a folder holds one file of images, as MNIST's does, with the labels of as many."""
+    """A folder's one file of images, and any file with as many labels, as MNIST has them."""
     shapes = {}
     for path in sorted(path for path in folder.iterdir() if path.is_file() and is_idx(path)):
         with open_binary(path) as stream:

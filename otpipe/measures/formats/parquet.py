@@ -113,7 +113,7 @@ def _parts(folder: Path) -> dict[Path, dict[str, Any]]:
 
 
 def _values_in_a_row(notes: Any) -> int:
-    """More than it has columns, if some hold lists."""
+    """The count of values in a row, which exceeds that of the columns if some hold lists."""
     if not (notes.num_row_groups and (group := notes.row_group(0)).num_rows):
         return 0
     return sum(group.column(i).num_values for i in range(group.num_columns)) // group.num_rows

@@ -32,7 +32,10 @@ def from_parts(item: Any, options: ReadOptions) -> Raw | None:
 
 
 def could_be_pair(item: Any) -> bool:
-    """As two flat arrays in a list may be, and the two tuples that `zip(*peaks)` gives."""
+    """Whether an item of two rows may have been meant as (points, weights).
+
+    Two flat arrays in a list may, and so may the two tuples that `zip(*peaks)` gives.
+    """
     if not isinstance(item, list | tuple) or len(item) != 2:
         return False
     return _are_flat_arrays(item) or all(

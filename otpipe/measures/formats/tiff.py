@@ -97,7 +97,7 @@ def _all_series(tiff: tifffile.TiffFile, file: InputFile, options: ReadOptions) 
 
 
 def _is_aid(page: Any) -> bool:
-    """Whether it is a preview or a mask of another page."""
+    """Whether a page is only a preview or a mask of another page."""
     return page.is_reduced or page.is_mask
 
 

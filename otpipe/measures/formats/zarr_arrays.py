@@ -34,7 +34,7 @@ def read(file: InputFile, options: ReadOptions) -> Iterator[Candidate]:
 def candidates(
     location: Location, options: ReadOptions, member: InputFile | None = None
 ) -> Iterator[Candidate]:
-    """Of a whole collection, or of a folder's `member`."""
+    """The measures in a Zarr store, which is a whole collection or one `member` of a folder."""
     try:
         yield from _candidates(location, options, member)
     except OtpipeError:

@@ -41,7 +41,7 @@ class Block(ABC):
 
     @abstractmethod
     def place(self, row: int) -> str:
-        """For a message."""
+        """How a message refers to this row, such as "line 12"."""
 
     def error(self, row: int, problem: str, or_else: str = "") -> BadField:
         """`problem` ends in a cure, and `or_else` is another."""
@@ -118,7 +118,7 @@ class Body(ABC):
         return self.header[column] if self.header else ""
 
     def column(self, column: int) -> str:
-        """For a message."""
+        """How a message refers to this column: by its heading, or else by its position."""
         heading = self.heading(column)
         return f"the column {heading!r}" if heading else f"column {column} (from 0)"
 

@@ -18,7 +18,7 @@ _AS_ZERO = "read blanks as 0 with --missing-as-zero"
 
 
 def candidates(schema: Schema, name: str) -> Iterator[Candidate]:
-    """`name` is for a lone cloud."""
+    """The table's measures. If it is all one cloud, that is called `name`."""
     if schema.row_is is RowIs.A_MEASURE:
         return _row_measures(schema)
     if schema.row_is is RowIs.A_ROW_OF_A_GRID:
@@ -110,7 +110,7 @@ def _row_measures(schema: Schema) -> Iterator[Candidate]:
 
 
 def _column_measures(schema: Schema) -> Iterator[Candidate]:
-    """Each column reaches the end of the table, so that is read whole."""
+    """A measure for each column. None is complete before the last row, so all is read at once."""
     grid = _grid(schema)
     shared = grid.but(axes=grid.axes[:1])
     for place, column in enumerate(schema.roles.values):
@@ -119,7 +119,7 @@ def _column_measures(schema: Schema) -> Iterator[Candidate]:
 
 
 def _histogram(schema: Schema, shared: Raw, values: np.ndarray) -> Raw:
-    """Or, with --layout samples, a cloud on a line."""
+    """One row or column as a histogram or, with --layout samples, as a cloud on a line."""
     if schema.options.layout != "samples":
         return shared.but(values=values)
     points = values[~np.isnan(values)]

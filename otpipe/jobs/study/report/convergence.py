@@ -29,7 +29,8 @@ class Convergence:
         n = int(traced["n"].max())
         size = store.coordinate("n").tolist().index(n)
         traces = pd.concat(read_traces(store, row, size) for row in range(store.layout.shape[0]))
-        # Little happens before every row has had a turn, and it would take up half of a log axis.
+        # Leave out the first n updates: little changes in them, and they would fill half a log
+        # axis.
         last = ~traces.duplicated(list(store.layout.dims), keep="last")
         return cls(n, traced[traced["n"] == n], traces[(traces["updates"] >= n) | last])
 
@@ -79,7 +80,7 @@ class Convergence:
                     finished = set(own["repeat"][own["status"] == FINISHED])
                     curves = aligned(traces[traces["solver"] == solver], x, y, finished)
                     line = getattr(curves, average)(axis=1)
-                    # Once it stands still for good, enough repeats have converged to fix it.
+                    # End the line at its last change. After that, it only repeats converged values.
                     moving = (line.diff() != 0)[::-1].cummax()[::-1]
                     panel.plot(line[moving], label=solver, **style)
             panel.set_title(self._title(level), size=10)
@@ -99,7 +100,7 @@ class Convergence:
         return table[table[accuracy_of(table)] == level]
 
     def _complete(self, table: pd.DataFrame, level: float) -> pd.DataFrame:
-        """The rows of the repeats that every solver of a panel has, so that they compare."""
+        """The rows of the repeats that every solver has run, so that they compare fairly."""
         cells, table = self._at(self.cells, level), self._at(table, level)
         solvers = cells.groupby("repeat").size()
         return table[table["repeat"].isin(solvers.index[solvers == solvers.max()])]

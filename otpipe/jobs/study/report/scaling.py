@@ -60,7 +60,7 @@ def slopes_by_solver(cells: pd.DataFrame) -> Figure:
 
 
 def solvers_together(cells: pd.DataFrame, variables: list[str], work: str) -> Figure:
-    """A panel for each variable, with a line for each solver. The other is at its dearest."""
+    """A panel for each variable, with a line for each solver, at the largest n or least eps."""
     accuracy = accuracy_of(cells)
     figure, axes = panels(len(variables))
     for panel, along in zip(axes, variables, strict=True):

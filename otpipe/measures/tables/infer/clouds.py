@@ -101,7 +101,10 @@ def _contradictions(columns: Columns, labels: dict[str, list[str]]) -> list[str]
 
 
 def _ends_in_a_total(columns: Columns, sizes: Counter[str]) -> bool:
-    """Points have no sum to check, so only `--totals` can say that a last row is a summary."""
+    """Whether the last row is a summary, and not a cloud of one point.
+
+    Points have no sum to check it against, so only `--totals` can settle that.
+    """
     last = next(reversed(sizes), "")
     if len(sizes) < 2 or sizes[last] > 1 or not headings.is_total(last):
         return False

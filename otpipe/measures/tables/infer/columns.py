@@ -72,7 +72,7 @@ class Columns:
         return bool(heading) and heading in headings.NAME_HEADINGS | headings.LABEL_HEADINGS
 
     def is_row_numbers(self, column: int) -> bool:
-        """As pandas and R write them, under no heading."""
+        """Whether it is a leading column with no heading, where pandas and R number the rows."""
         before = self.plain[: column + 1]
         return self.body.header is not None and not any(before) and any(self.plain)
 
@@ -123,7 +123,10 @@ class Columns:
         return []
 
     def placed_doubts(self, values: list[int]) -> list[str]:
-        """Many words' vectors include "id" and "label", whether or not those are counted."""
+        """A warning if a column such as "id" is read as a bin only because the coordinates name it.
+
+        A table of word vectors holds "id" and "label" whether or not this input counts those words.
+        """
         aside = (headings.NAME_HEADINGS | headings.LABEL_HEADINGS).__contains__
         odd = [
             i for i in self.placed if aside(self.plain[i]) or headings.identifies(self.headings[i])
@@ -157,7 +160,7 @@ class Columns:
         return "; ".join(f"{role}: {self.show(found)}" for role, found in parts.items() if found)
 
     def about_dates(self) -> str:
-        """For the end of an error that finds no values."""
+        """Advice on any columns of dates, to add to the error that a table has no values."""
         dated = [i for i, found in enumerate(self._fields) if found and _DATE.match(found[0])]
         advice = "Dates are no values: give numbers, such as days since the first"
         return f" {advice}, in {self.show(dated)}." if dated else ""

@@ -13,7 +13,7 @@ _FAR_LARGER = 10
 
 
 def value_columns(columns: Columns) -> list[int]:
-    """Those that hold values, or were meant to, unless a closer look says otherwise."""
+    """The columns that seem to hold values, faulty ones included. Callers may rule some out."""
 
     def holds_values(column: int) -> bool:
         if columns.is_numeric(column):

@@ -34,7 +34,10 @@ def grid_roles(columns: Columns, *, positioned: bool = True) -> Roles:
 
 
 def _names_of_a_matrix(columns: Columns, filled: list[int]) -> list[int]:
-    """Where they are not in its first column. It takes no options that could say so."""
+    """The column that names a matrix's rows, where its position does not show that.
+
+    It must be inferred, since --name-column applies to the input and not to a matrix.
+    """
     body, texts = columns.body, list(filter(columns.is_text, filled))
     if not (body.header and filled):
         return []
@@ -75,7 +78,10 @@ def _names_the_rows(columns: Columns, first: int, positioned: bool) -> bool:
 
 
 def could_be_points(columns: Columns, roles: Roles) -> list[str]:
-    """A cloud must not pass for an image. Named columns suggest one, above all if they are few."""
+    """Refuse, or warn of, a table that is read as an image but may be a cloud of points.
+
+    Columns headed by words suggest a cloud, above all if they are few.
+    """
     options, named = columns.options, [columns.headings[i] for i in roles.values]
     worded = len(named) > 1 and all(heading[:1].isalpha() for heading in named)
     if (

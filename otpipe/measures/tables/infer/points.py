@@ -64,7 +64,10 @@ def point_roles(columns: Columns) -> Roles:
 
 
 def is_numbered_name(columns: Columns, column: int) -> bool:
-    """A time names a measure well, but may as well be a point's coordinate."""
+    """Whether a column of numbers is headed like names, as "sample_id" is.
+
+    A time does not count: it could name a measure, but may as well be a point's coordinate.
+    """
     heading = columns.headings[column]
     named = headings.identifies(heading) and not headings.is_time(heading)
     return named and columns.is_numeric(column) and column not in columns.chosen

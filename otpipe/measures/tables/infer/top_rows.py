@@ -19,10 +19,10 @@ from otpipe.measures.tables.rows import (
     runs_one_way,
 )
 
-# A first row that counts 0, 1, 2, ... this far is a header, and one this short is a measure.
+# A first row of 0, 1, 2, ... may be pandas' header or a measure. Its length can settle that.
 _SURELY_A_HEADER = 16
 _SURELY_A_MEASURE = 3
-# Fewer numbers than this rise or fall throughout too often by chance.
+# A row that only rises or falls suggests positions. A shorter one often does so by chance.
 _LEAST_RUN = 6
 
 
@@ -71,7 +71,10 @@ def starts_with_column_numbers(body: TextBody) -> bool:
 
 
 def is_headed_by_a_row_of_data(body: TextBody) -> bool:
-    """In a table of coordinates, "name,0.5,2" is a word's row. Axes are named or counted."""
+    """Whether what was taken for the header of a table of coordinates is its first row of data.
+
+    "name,0.5,2" is the vector of the word "name", since a header would name or number its axes.
+    """
     word, *others = body.header or [""]
     return (
         bool(word)
@@ -145,7 +148,10 @@ def _has_roles(row: Row) -> bool:
 
 
 def _below(rows: list[Row], above: int, first: int, body: TextBody) -> TextBody:
-    """Under a header, a row with a name and few numbers or none is data, and no title."""
+    """The body under the header in row `above`. It starts at row `first`, or sooner.
+
+    Under a header, a row with a name and few numbers or none is data, and not a title.
+    """
     header = _header_fields(rows[above], body) or []
     for place in range(above + 1, first):
         name, *others = rows[place].fields
@@ -157,7 +163,10 @@ def _below(rows: list[Row], above: int, first: int, body: TextBody) -> TextBody:
 
 
 def _has_second_level(body: TextBody) -> bool:
-    """As pandas writes a pivot table: the values' name, the bins, and then the index's name."""
+    """Whether the header has the three rows that pandas writes for a pivot table.
+
+    Those hold the values' name, the bins, and then the index's name.
+    """
     if len(body.start) < 3 or body.header is None or len(set(body.header[1:])) > 1:
         return False
     return len(body.start[1].fields) == 1 and not is_number(body.start[1].fields[0])

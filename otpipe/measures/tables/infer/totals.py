@@ -26,7 +26,10 @@ class Totals:
             self._check_columns()
 
     def is_total(self, position: int, name: str) -> bool:
-        """Of the row at this position. Only a name that may be a total's costs a second reading."""
+        """Whether the row at this position only sums up the others.
+
+        Finding out takes a second reading of the table, so only a suspicious name leads to that.
+        """
         if self._stated is False or self.named_in is None or self._is_a_bin(name):
             return False
         suspect = not name or headings.is_total(name) or headings.is_statistic(name)
@@ -60,7 +63,10 @@ class Totals:
 
     @property
     def _has_margins(self) -> bool:
-        """As a pivot table has. They may be means, or of other data than the table shows."""
+        """Whether the last row is named like a column of totals, as a pivot table's margins are.
+
+        Margins are not checked against the sums: they may be means, or of data that is not shown.
+        """
         suspects, count = self._suspects
         corners = {self._columns.headings[column] for column in self._roles.totals}
         return suspects.get(count - 1) in corners
