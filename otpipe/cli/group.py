@@ -73,5 +73,5 @@ def main() -> None:
     """
     # The libraries make a million lasting objects. Searching them for garbage, while they are
     # imported and again at exit, would add a second to every command.
-    gc.set_threshold(100_000)
+    gc.set_threshold(50_000)  # objects between collections: a few megabytes
     atexit.register(gc.freeze)

@@ -2,12 +2,8 @@
 
 from __future__ import annotations
 
-import atexit
-import gc
 import sys
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import TYPE_CHECKING, NoReturn
 
 from otpipe.batch.options import RunOptions
@@ -18,7 +14,6 @@ if TYPE_CHECKING:
     from otpipe.batch.watcher import Watcher
 
 SOME_UNCONVERGED = 3
-_OBJECTS_BETWEEN_COLLECTIONS = 50_000  # a few megabytes
 
 
 def execute(job: Job, options: RunOptions) -> NoReturn:
@@ -26,22 +21,10 @@ def execute(job: Job, options: RunOptions) -> NoReturn:
     from otpipe.batch.displays import display, showing
 
     watcher = display()
-    with explaining_errors(watcher.note), showing(watcher), _collecting_seldom():
+    with explaining_errors(watcher.note), showing(watcher):
         lines, status = (_estimate if options.dry_run else _run)(job, options, watcher)
     display(sys.stdout).note("\n".join(lines))
     sys.exit(status)
-
-
-@contextmanager
-def _collecting_seldom() -> Iterator[None]:
-    """Searching the libraries' own objects for garbage takes a good part of starting and ending."""
-    usual = gc.get_threshold()
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-    atexit.register(gc.freeze)
-    try:
-        yield
-    finally:
-        gc.set_threshold(*usual)
 
 
 def _run(job: Job, options: RunOptions, watcher: Watcher) -> tuple[list[str], int]:

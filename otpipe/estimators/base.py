@@ -28,7 +28,10 @@ class MeasureTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Base
     options: dict[str, Any] | None
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Keep the collection. An array is checked now, and all else when it is first compared."""
+        """Keep the collection `X`. `y` is ignored.
+
+        An array is checked now, and anything else when it is first compared.
+        """
         self.measures_ = self._collection(X)
         shape = getattr(self.measures_, "shape", None)
         self.n_samples_fit_ = sample_count(self.measures_)

@@ -12,12 +12,24 @@ class DistanceTransformer(MeasureTransformer):
     """Turns measures into their distances to the fitted ones, for `metric="precomputed"`.
 
     `X` is an array, a DataFrame or a sparse matrix with a measure in each row, or a list of
-    images, clouds or files. The parameters are those of `otpipe.pairwise`.
+    images, clouds or files.
 
     Args:
+        cost: The ground cost: sqeuclidean, cityblock, euclidean, cosine, great-circle, a matrix, or
+            a function that makes one from two arrays of points.
+        solver: auto, exact, or one of the paper's solvers, such as sinkhorn.
+        rtol: The widest bracket, as a share of the cost. The default is 0.01.
+        power: With the cost euclidean, raises the distance to this power, which is at least 1.
+        period: The length after which the axes wrap round: one number, or one for each axis.
+        mass_penalty: Keep the masses as they are, and pay this for each unit left unmoved.
         shape: Folds each flat row into a grid, as in `(8, 8)`.
-        workers: By default a small job runs in the calling process, and a large one on all CPUs.
-        options: Any other keywords of `otpipe.pairwise`.
+        spacing: The distance between pixels: one number, or one for each axis.
+        coordinates: A row of coordinates for each bin, such as a word's vector.
+        layout: What each sample's array is, where its shape does not tell: colour, volumes, points,
+            samples or grids.
+        workers: The number of worker processes. By default a small job runs in the calling process,
+            and a large one on all CPUs.
+        options: A dict of any other keywords of `otpipe.pairwise`, such as `{"invert": True}`.
 
     Example:
         >>> DistanceTransformer().fit([[1, 0, 0], [0, 1, 0]]).transform([[0, 0, 1]])
@@ -62,7 +74,10 @@ class DistanceTransformer(MeasureTransformer):
         return distances
 
     def fit_transform(self, X: Any, y: Any = None) -> np.ndarray:
-        """Solves each pair once where the cost is symmetric, so the result is symmetric too."""
+        """The distances among the measures of `X`. `y` is ignored.
+
+        Where the cost is symmetric each pair is solved once, so the result is symmetric too.
+        """
         with self.fit(X)._job_options() as options:
             distances = pairwise(self.measures_, **options).distance.values
         self._check_counts(self.n_samples_fit_, *distances.shape)

@@ -33,9 +33,23 @@ class NeighboursTransformer(MeasureTransformer):
     measure is its own nearest neighbour, so in the mode "distance" each row has one entry more.
 
     Args:
-        n_neighbors: How many the next step needs.
-        mode: "distance", or "connectivity" for ones.
-        cost: This and the other parameters are those of `DistanceTransformer`.
+        n_neighbors: How many neighbours the next step of the pipeline needs.
+        mode: "distance" to fill the graph with distances, or "connectivity" to fill it with ones.
+        cost: The ground cost: sqeuclidean, cityblock, euclidean, cosine, great-circle, a matrix, or
+            a function that makes one from two arrays of points.
+        solver: auto, exact, or one of the paper's solvers, such as sinkhorn.
+        rtol: The widest bracket, as a share of the cost. The default is 0.01.
+        power: With the cost euclidean, raises the distance to this power, which is at least 1.
+        period: The length after which the axes wrap round: one number, or one for each axis.
+        mass_penalty: Keep the masses as they are, and pay this for each unit left unmoved.
+        shape: Folds each flat row into a grid, as in `(8, 8)`.
+        spacing: The distance between pixels: one number, or one for each axis.
+        coordinates: A row of coordinates for each bin, such as a word's vector.
+        layout: What each sample's array is, where its shape does not tell: colour, volumes, points,
+            samples or grids.
+        workers: The number of worker processes. By default a small job runs in the calling process,
+            and a large one on all CPUs.
+        options: A dict of any other keywords of `otpipe.neighbours`, such as `{"invert": True}`.
 
     Example:
         >>> NeighboursTransformer(1).fit(np.eye(4)).transform([[0, 0, 1, 3]]).indices.tolist()

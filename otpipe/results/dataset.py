@@ -44,6 +44,9 @@ def open_results(path: str | os.PathLike[str] | Location) -> xarray.Dataset:
 
     A search's Dataset also has each neighbour's `name`, and its `label` if there are labels.
     Without a result, or past the end of a short list, these are empty and `index` is -1.
+
+    Args:
+        path: The result store: a path or an s3:// URL.
     """
     return as_dataset(ResultStore.open(path))
 

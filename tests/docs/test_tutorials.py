@@ -3,9 +3,18 @@
 from collections.abc import Callable
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pytest
 
 from scripts import tutorials
+
+
+def check_frames(names):
+    assert names["fields"].shape == (5, 44, 72, 2)
+    assert [*names["left"], *names["right"]] == pytest.approx([3, 1, -2, -2], abs=1e-3)
+    assert names["vanished"].sum() < 1e-3 and names["appeared"][2:8, 62:68] == pytest.approx(1)
+    np.testing.assert_allclose(names["kept"].displacement(), names["fields"][0], atol=1e-3)
+    assert np.nanmax(abs(names["scaled"].displacement())) > 12
 
 
 def check_study(names):
@@ -18,6 +27,7 @@ def check_study(names):
 
 # By a page's name: what must hold of the names that its Python defines, and of its files.
 CHECKS: dict[str, Callable[[dict], None]] = {
+    "frames": check_frames,
     "study": check_study,
 }
 
