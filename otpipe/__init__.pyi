@@ -65,33 +65,36 @@ def study(
     client: Any = None,
     progress: bool | None = None,
 ) -> xarray.Dataset:
-    """Run solver x n x eps (or eta) x repeat on Dask, with the same instances for every solver.
+    """Measure how the work of the paper's solvers grows with the size n and the accuracy eps.
 
-    Calling it again with the same `out` solves only what is missing, including any solvers,
-    sizes, accuracies and repeats added at the end.
+    It solves a cell for each solver, n, eps (or eta) and repeat, on Dask, and gives every
+    solver the same pairs. Calling it again with the same `out` solves only what is missing,
+    including any solvers, sizes, accuracies and repeats added at the end.
 
     Args:
         out: The result store, a path or an s3:// URL. By default it is temporary.
         n: The numbers of bins. For images, each is a square number.
         eps: The errors allowed, in the cost's units. Give eps or eta.
-        eta: The fixed regularisations.
+        eta: Fixed regularisations to run at, in place of eps.
         tol: With eta, the l1 marginal error to reach before rounding.
         solvers: By default the paper's seven. With eps, auto and exact may be among them.
-        step_scale: Each gives an accelerated-sinkhorn of its own, whose step is multiplied by
-            it.
-        repeats: The instances of each size.
-        seed: An instance depends only on this, its n and its repeat.
-        instances: squares, the default, or random-costs; with an input it is collection.
+        step_scale: Multiplies the step of accelerated-sinkhorn. Each value counts as a solver
+            of its own.
+        repeats: How many random pairs to solve at each size.
+        seed: Seeds the pairs. Each depends only on this, its n and its repeat.
+        instances: The kind of pair: squares (the paper's images, and the default) or
+            random-costs. With an input it is collection.
         input: A collection of grids to draw the pairs from.
         fill: The mass given to a collection's empty pixels.
-        cost: cityblock, the default, or sqeuclidean or euclidean.
+        cost: The ground cost: cityblock (the default), sqeuclidean or euclidean.
         normalize: Scale the largest cost to 1, so that eps is a share of it at every n.
         max_iter: Give up on a cell after this many iterations.
         max_seconds: Give up on a cell after this long.
         exact_up_to: The largest n whose exact cost is found. Past it, a narrow bracket stands
             in.
-        trace: Keep the convergence traces.
-        tile: The repeats in a tile. By default that follows from the problem.
+        trace: Record each cell's convergence, for the report's curves.
+        tile: How many repeats a worker solves and saves together. By default, about 10 s of
+            work.
         limit: Take only the first N measures.
         shape: Fold each flat row of values into this grid, such as 28x28.
         invert: Dark is mass, as with ink on white paper.

@@ -158,13 +158,15 @@ def _page_of_command(name: str, command: click.Command) -> str:
             parts += [f"## {title.rstrip(':')}", f"```text\n{textwrap.dedent(lines)}\n```"]
         else:
             parts.append(_escaped(paragraph))
-    if records := list(filter(None, (each.get_help_record(context) for each in command.params))):
+    options = (each for each in command.params if isinstance(each, click.Option))
+    if records := list(filter(None, (each.get_help_record(context) for each in options))):
         parts += ["## Options", *(f"`{flag}`\n: {_escaped(text)}" for flag, text in records)]
     return "\n\n".join(parts) + "\n"
 
 
 def _escaped(text: str) -> str:
-    """Plain text as Markdown. What it quotes as code stays so."""
+    """Plain text as Markdown. What it quotes as code stays so, and flags become code."""
+    text = re.sub(r"(?<=[ (])--[a-z][a-z-]*", r"`\g<0>`", text)
     return re.sub(r"(`[^`]*`)|[<*_[|]", lambda found: found[1] or "\\" + found[0], text)
 
 

@@ -16,10 +16,11 @@ if TYPE_CHECKING:
 
 @with_keywords(StudyJob, RunOptions, without=["update"])
 def study(*, out: str | os.PathLike[str] | None = None, **options: Any) -> xarray.Dataset:
-    """Run solver x n x eps (or eta) x repeat on Dask, with the same instances for every solver.
+    """Measure how the work of the paper's solvers grows with the size n and the accuracy eps.
 
-    Calling it again with the same `out` solves only what is missing, including any solvers,
-    sizes, accuracies and repeats added at the end.
+    It solves a cell for each solver, n, eps (or eta) and repeat, on Dask, and gives every
+    solver the same pairs. Calling it again with the same `out` solves only what is missing,
+    including any solvers, sizes, accuracies and repeats added at the end.
 
     Args:
         out: The result store, a path or an s3:// URL. By default it is temporary.

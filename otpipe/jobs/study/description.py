@@ -36,7 +36,9 @@ class Study:
     eps: float | tuple[float, ...] | None = option(
         "The errors allowed, in the cost's units. Give eps or eta.", decides=INPUTS
     )
-    eta: float | tuple[float, ...] | None = option("The fixed regularisations.", decides=INPUTS)
+    eta: float | tuple[float, ...] | None = option(
+        "Fixed regularisations to run at, in place of eps.", decides=INPUTS
+    )
     tol: float | None = option(
         "With eta, the l1 marginal error to reach before rounding.", decides=RESULTS
     )
@@ -46,16 +48,22 @@ class Study:
         decides=INPUTS,
     )
     step_scale: float | tuple[float, ...] = option(
-        "Each gives an accelerated-sinkhorn of its own, whose step is multiplied by it.",
+        "Multiplies the step of accelerated-sinkhorn. Each value counts as a solver of its own.",
         default=1.0,
         decides=INPUTS,
     )
-    repeats: int = option("The instances of each size.", default=10, decides=INPUTS)
+    repeats: int = option(
+        "How many random pairs to solve at each size.", default=10, decides=INPUTS
+    )
     seed: int = option(
-        "An instance depends only on this, its n and its repeat.", default=0, decides=RESULTS
+        "Seeds the pairs. Each depends only on this, its n and its repeat.",
+        default=0,
+        decides=RESULTS,
     )
     instances: str | None = option(
-        "squares, the default, or random-costs; with an input it is collection.", decides=RESULTS
+        "The kind of pair: squares (the paper's images, and the default) or random-costs. With an "
+        "input it is collection.",
+        decides=RESULTS,
     )
     input: Any = option(
         "A collection of grids to draw the pairs from.", path=PathKind.INPUT, decides=INPUTS
@@ -64,7 +72,7 @@ class Study:
         "The mass given to a collection's empty pixels.", default=0.0, decides=RESULTS
     )
     cost: str | None = option(
-        "cityblock, the default, or sqeuclidean or euclidean.", decides=RESULTS
+        "The ground cost: cityblock (the default), sqeuclidean or euclidean.", decides=RESULTS
     )
     normalize: bool = option(
         "Scale the largest cost to 1, so that eps is a share of it at every n.",
@@ -80,9 +88,12 @@ class Study:
         default=2048,
         decides=RESULTS,
     )
-    trace: bool = option("Keep the convergence traces.", default=True, decides=RESULTS)
+    trace: bool = option(
+        "Record each cell's convergence, for the report's curves.", default=True, decides=RESULTS
+    )
     tile: int | None = option(
-        "The repeats in a tile. By default that follows from the problem.", decides=NOTHING
+        "How many repeats a worker solves and saves together. By default, about 10 s of work.",
+        decides=NOTHING,
     )
     reading: ReadOptions = group(ReadOptions, without=_NOT_FOR_STUDIES)
 
