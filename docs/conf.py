@@ -23,6 +23,7 @@ smartquotes = False  # It would turn --flag into a dash.
 default_role = "literal"  # Docstrings quote code as Markdown does.
 highlight_language = "text"
 
+autoclass_content = "both"  # the docstrings of a class and of its __init__
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 napoleon_numpy_docstring = False

@@ -98,10 +98,12 @@ def study(
         limit: Take only the first N measures.
         shape: Fold each flat row of values into this grid, such as 28x28.
         invert: Dark is mass, as with ink on white paper.
-        layout: What each measure's array is, where its shape does not tell: colour, volumes,
-            points, samples or grids.
+        layout: What each measure's array is, where its shape does not tell: colour (a colour
+            image), volumes, points (a row of coordinates each), samples (values on a line) or
+            grids.
         key: The array or sheet to read, in a file that has several.
-        header: Whether a table has a header, where its fields do not tell.
+        header: Whether a table's first row is a header. By default that is inferred from its
+            fields.
         label_column: The column of a table that holds the labels.
         skip_invalid: Leave out invalid measures, and record why.
         name_column: The column that names each measure, or says which cloud a point is in.
@@ -110,7 +112,7 @@ def study(
         totals: Whether rows and columns called Total or All are summaries, to be left out.
         encoding: The encoding of a text file that is not Unicode.
         missing_as_zero: Read blank, NaN and masked values as no mass.
-        channel: Only this channel or band, from 0.
+        channel: Read only this channel or band, counted from 0.
         palette_index: Take the numbers that a picture with a palette stores, and not their
             colours.
         nodata: The stored value that stands for no data, and so has no mass.
@@ -120,7 +122,8 @@ def study(
             kept whole.
         workers: The number of local worker processes. By default there is one for each CPU, as
             memory allows, and a small job runs in the calling process.
-        overwrite: Replace the result store; never anything else.
+        overwrite: Start afresh, replacing the result store. A folder that is no such store is
+            refused.
         retry: Solve the failed and unconverged problems again. Raising max_iter or max_seconds
             above the store's does so too.
         time_limit: Stop after this long, with the exit status 75 or in Python TryAgain:
@@ -191,21 +194,24 @@ def solve(
             `(points, weights)`, `(counts, edges)` or a file.
         b: Likewise. Two grids must have one shape. Labelled bins are matched by their labels, and
             put in the order of `a`.
-        cost: One of sqeuclidean, cityblock, euclidean, cosine, great-circle; a file that holds
-            a matrix, in which inf forbids a move; or in Python, such a matrix or a function
-            that makes it from two arrays of points.
+        cost: The cost of moving a unit of mass. One of sqeuclidean, cityblock, euclidean,
+            cosine, great-circle; a file that holds a matrix, in which inf forbids a move; or in
+            Python, such a matrix or a function that makes it from two arrays of points.
         power: With the cost euclidean, raises the distance to this power, which is at least 1.
         period: The length after which the axes wrap round: one number, or one for each axis,
             such as 360x0, with 0 for an axis that does not.
-        solver: One of auto, sinkhorn, greenkhorn, apdagd, apdamd, accelerated-sinkhorn, aam,
-            sag, exact.
+        solver: auto picks the fastest method, and exact finds the optimum. The entropic solvers
+            of Lin, Ho and Jordan are sinkhorn, greenkhorn, apdagd, apdamd,
+            accelerated-sinkhorn, aam, sag.
         rtol: The widest bracket, as a share of the cost: converged when cost - lower_bound <=
             rtol x lower_bound. The default is 0.01. Give at most one of rtol, eps and eta.
         eps: The error allowed, in the cost's units: converged when cost <= exact + eps.
-        eta: A fixed entropic regularisation.
+        eta: A fixed entropic regularisation, in the cost's units. The bracket still holds, but
+            no width is promised.
         tol: With eta, the l1 marginal error to reach before rounding. The default is 1e-06.
         max_iter: Give up on a problem after this many of the solver's iterations.
-        max_seconds: Give up on a problem after about this long.
+        max_seconds: Give up on a problem after about this many seconds. Its bracket still
+            holds.
         trace: Record the convergence of one of the paper's solvers.
         seed: Seeds the rows that the solver sag draws.
         step_scale: Multiplies the step of the solver accelerated-sinkhorn.
@@ -217,12 +223,15 @@ def solve(
         spacing: The distance between pixels, after any resizing: one number, or one for each
             axis.
         invert: Dark is mass, as with ink on white paper.
-        layout: What each measure's array is, where its shape does not tell: colour, volumes,
-            points, samples or grids.
+        layout: What each measure's array is, where its shape does not tell: colour (a colour
+            image), volumes, points (a row of coordinates each), samples (values on a line) or
+            grids.
         key: The array or sheet to read, in a file that has several.
-        header: Whether a table has a header, where its fields do not tell.
+        header: Whether a table's first row is a header. By default that is inferred from its
+            fields.
         label_column: The column of a table that holds the labels.
-        coordinates: A row of coordinates for each bin of the histograms.
+        coordinates: Where the bins of histograms lie: a table or array with a row for each bin,
+            such as a word's vector.
         name_column: The column that names each measure, or says which cloud a point is in.
         weight_column: The column of the points' weights.
         columns: The columns that are bins or coordinates: a list, a range or a pattern.
@@ -230,7 +239,7 @@ def solve(
         totals: Whether rows and columns called Total or All are summaries, to be left out.
         encoding: The encoding of a text file that is not Unicode.
         missing_as_zero: Read blank, NaN and masked values as no mass.
-        channel: Only this channel or band, from 0.
+        channel: Read only this channel or band, counted from 0.
         use_positions: Place the bins as the file does: by its voxel size, coordinates or
             header.
         as_clouds: Compare grids as clouds, so that their shapes may differ.
@@ -316,23 +325,26 @@ def pairwise(
         X: A path, or an array or list whose first axis counts measures.
         Y: A second collection, to solve each of X against each of Y.
         out: The result store, a path or an s3:// URL. By default it is temporary, and lasts
-            while any Dataset or array refers to it.
-        cost: One of sqeuclidean, cityblock, euclidean, cosine, great-circle; a file that holds
-            a matrix, in which inf forbids a move; or in Python, such a matrix or a function
-            that makes it from two arrays of points.
+            until Python exits.
+        cost: The cost of moving a unit of mass. One of sqeuclidean, cityblock, euclidean,
+            cosine, great-circle; a file that holds a matrix, in which inf forbids a move; or in
+            Python, such a matrix or a function that makes it from two arrays of points.
         power: With the cost euclidean, raises the distance to this power, which is at least 1.
         period: The length after which the axes wrap round: one number, or one for each axis,
             such as 360x0, with 0 for an axis that does not.
-        against_labels: As labels, for the measures of the second collection.
-        solver: One of auto, sinkhorn, greenkhorn, apdagd, apdamd, accelerated-sinkhorn, aam,
-            sag, exact.
+        against_labels: The labels of the second collection, in any form that labels takes.
+        solver: auto picks the fastest method, and exact finds the optimum. The entropic solvers
+            of Lin, Ho and Jordan are sinkhorn, greenkhorn, apdagd, apdamd,
+            accelerated-sinkhorn, aam, sag.
         rtol: The widest bracket, as a share of the cost: converged when cost - lower_bound <=
             rtol x lower_bound. The default is 0.01. Give at most one of rtol, eps and eta.
         eps: The error allowed, in the cost's units: converged when cost <= exact + eps.
-        eta: A fixed entropic regularisation.
+        eta: A fixed entropic regularisation, in the cost's units. The bracket still holds, but
+            no width is promised.
         tol: With eta, the l1 marginal error to reach before rounding. The default is 1e-06.
         max_iter: Give up on a problem after this many of the solver's iterations.
-        max_seconds: Give up on a problem after about this long.
+        max_seconds: Give up on a problem after about this many seconds. Its bracket still
+            holds.
         trace: Record the convergence of one of the paper's solvers.
         seed: Seeds the rows that the solver sag draws.
         step_scale: Multiplies the step of the solver accelerated-sinkhorn.
@@ -344,14 +356,17 @@ def pairwise(
         spacing: The distance between pixels, after any resizing: one number, or one for each
             axis.
         invert: Dark is mass, as with ink on white paper.
-        layout: What each measure's array is, where its shape does not tell: colour, volumes,
-            points, samples or grids.
+        layout: What each measure's array is, where its shape does not tell: colour (a colour
+            image), volumes, points (a row of coordinates each), samples (values on a line) or
+            grids.
         key: The array or sheet to read, in a file that has several.
-        header: Whether a table has a header, where its fields do not tell.
+        header: Whether a table's first row is a header. By default that is inferred from its
+            fields.
         label_column: The column of a table that holds the labels.
         labels: Labels: a CSV file of name and label, or one for each measure in a CSV, .npy or
             IDX file or in a sequence.
-        coordinates: A row of coordinates for each bin of the histograms.
+        coordinates: Where the bins of histograms lie: a table or array with a row for each bin,
+            such as a word's vector.
         skip_invalid: Leave out invalid measures, and record why.
         name_column: The column that names each measure, or says which cloud a point is in.
         weight_column: The column of the points' weights.
@@ -360,7 +375,7 @@ def pairwise(
         totals: Whether rows and columns called Total or All are summaries, to be left out.
         encoding: The encoding of a text file that is not Unicode.
         missing_as_zero: Read blank, NaN and masked values as no mass.
-        channel: Only this channel or band, from 0.
+        channel: Read only this channel or band, counted from 0.
         use_positions: Place the bins as the file does: by its voxel size, coordinates or
             header.
         as_clouds: Compare grids as clouds, so that their shapes may differ.
@@ -380,7 +395,8 @@ def pairwise(
             exporting displacement.
         workers: The number of local worker processes. By default there is one for each CPU, as
             memory allows, and a small job runs in the calling process.
-        overwrite: Replace the result store; never anything else.
+        overwrite: Start afresh, replacing the result store. A folder that is no such store is
+            refused.
         retry: Solve the failed and unconverged problems again. Raising max_iter or max_seconds
             above the store's does so too.
         time_limit: Stop after this long, with the exit status 75 or in Python TryAgain:
@@ -465,22 +481,25 @@ def neighbours(
         X: The queries: a path, or an array or list whose first axis counts measures.
         Y: The collection to search. By default it is X, and no measure is its own neighbour.
         out: The result store, a path or an s3:// URL. By default it is temporary.
-        cost: One of sqeuclidean, cityblock, euclidean, cosine, great-circle; a file that holds
-            a matrix, in which inf forbids a move; or in Python, such a matrix or a function
-            that makes it from two arrays of points.
+        cost: The cost of moving a unit of mass. One of sqeuclidean, cityblock, euclidean,
+            cosine, great-circle; a file that holds a matrix, in which inf forbids a move; or in
+            Python, such a matrix or a function that makes it from two arrays of points.
         power: With the cost euclidean, raises the distance to this power, which is at least 1.
         period: The length after which the axes wrap round: one number, or one for each axis,
             such as 360x0, with 0 for an axis that does not.
-        against_labels: As labels, for the measures of the second collection.
-        solver: One of auto, sinkhorn, greenkhorn, apdagd, apdamd, accelerated-sinkhorn, aam,
-            sag, exact.
+        against_labels: The labels of the second collection, in any form that labels takes.
+        solver: auto picks the fastest method, and exact finds the optimum. The entropic solvers
+            of Lin, Ho and Jordan are sinkhorn, greenkhorn, apdagd, apdamd,
+            accelerated-sinkhorn, aam, sag.
         rtol: The widest bracket, as a share of the cost: converged when cost - lower_bound <=
             rtol x lower_bound. The default is 0.01. Give at most one of rtol, eps and eta.
         eps: The error allowed, in the cost's units: converged when cost <= exact + eps.
-        eta: A fixed entropic regularisation.
+        eta: A fixed entropic regularisation, in the cost's units. The bracket still holds, but
+            no width is promised.
         tol: With eta, the l1 marginal error to reach before rounding. The default is 1e-06.
         max_iter: Give up on a problem after this many of the solver's iterations.
-        max_seconds: Give up on a problem after about this long.
+        max_seconds: Give up on a problem after about this many seconds. Its bracket still
+            holds.
         seed: Seeds the rows that the solver sag draws.
         step_scale: Multiplies the step of the solver accelerated-sinkhorn.
         mass_penalty: Keep the masses as they are, and pay this for each unit left unmoved on
@@ -491,14 +510,17 @@ def neighbours(
         spacing: The distance between pixels, after any resizing: one number, or one for each
             axis.
         invert: Dark is mass, as with ink on white paper.
-        layout: What each measure's array is, where its shape does not tell: colour, volumes,
-            points, samples or grids.
+        layout: What each measure's array is, where its shape does not tell: colour (a colour
+            image), volumes, points (a row of coordinates each), samples (values on a line) or
+            grids.
         key: The array or sheet to read, in a file that has several.
-        header: Whether a table has a header, where its fields do not tell.
+        header: Whether a table's first row is a header. By default that is inferred from its
+            fields.
         label_column: The column of a table that holds the labels.
         labels: Labels: a CSV file of name and label, or one for each measure in a CSV, .npy or
             IDX file or in a sequence.
-        coordinates: A row of coordinates for each bin of the histograms.
+        coordinates: Where the bins of histograms lie: a table or array with a row for each bin,
+            such as a word's vector.
         skip_invalid: Leave out invalid measures, and record why.
         name_column: The column that names each measure, or says which cloud a point is in.
         weight_column: The column of the points' weights.
@@ -507,7 +529,7 @@ def neighbours(
         totals: Whether rows and columns called Total or All are summaries, to be left out.
         encoding: The encoding of a text file that is not Unicode.
         missing_as_zero: Read blank, NaN and masked values as no mass.
-        channel: Only this channel or band, from 0.
+        channel: Read only this channel or band, counted from 0.
         use_positions: Place the bins as the file does: by its voxel size, coordinates or
             header.
         as_clouds: Compare grids as clouds, so that their shapes may differ.
@@ -524,7 +546,8 @@ def neighbours(
         radius: List only the neighbours within this distance, and at most k of them.
         workers: The number of local worker processes. By default there is one for each CPU, as
             memory allows, and a small job runs in the calling process.
-        overwrite: Replace the result store; never anything else.
+        overwrite: Start afresh, replacing the result store. A folder that is no such store is
+            refused.
         retry: Solve the failed and unconverged problems again. Raising max_iter or max_seconds
             above the store's does so too.
         time_limit: Stop after this long, with the exit status 75 or in Python TryAgain:

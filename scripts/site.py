@@ -139,9 +139,22 @@ def _page_of_name(name: str) -> str:
         directive = f".. autoexception:: otpipe.{name}\n   :show-inheritance:"
     else:
         directive = f".. autoclass:: otpipe.{name}\n   :members:\n   :inherited-members:"
+        for returned in _unexported_results(value):
+            directive += f"\n\n.. autoclass:: {returned.__module__}.{returned.__name__}"
     others = [each for each in otpipe.__all__ if each != name and getattr(otpipe, each) is value]
     spellings = "".join(f"`otpipe.{each}` is another spelling.\n\n" for each in others)
     return f"# {name}\n\n{spellings}```{{eval-rst}}\n{directive}\n```\n"
+
+
+def _unexported_results(owner: type) -> list[type]:
+    """The classes of otpipe that its public methods return, and that have no page of their own."""
+    methods = (each for name, each in vars(owner).items() if name[0] != "_")
+    returned = (getattr(each, "__annotations__", {}).get("return") for each in methods)
+    return [
+        each
+        for each in dict.fromkeys(filter(inspect.isclass, returned))
+        if each.__module__.startswith("otpipe") and each.__name__ not in otpipe.__all__
+    ]
 
 
 def _commands() -> dict[str, Any]:

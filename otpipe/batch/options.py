@@ -20,7 +20,9 @@ class RunOptions:
 
     cluster: Cluster = group(Cluster)
     overwrite: bool = option(
-        "Replace the result store; never anything else.", default=False, decides=NOTHING
+        "Start afresh, replacing the result store. A folder that is no such store is refused.",
+        default=False,
+        decides=NOTHING,
     )
     retry: bool = option(
         "Solve the failed and unconverged problems again. Raising max_iter or max_seconds above "

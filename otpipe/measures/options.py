@@ -45,8 +45,8 @@ class ReadOptions:
         "Dark is mass, as with ink on white paper.", default=False, decides=INPUTS, recipe="always"
     )
     layout: str | None = option(
-        "What each measure's array is, where its shape does not tell: colour, volumes, points, "
-        "samples or grids.",
+        "What each measure's array is, where its shape does not tell: colour (a colour image), "
+        "volumes, points (a row of coordinates each), samples (values on a line) or grids.",
         metavar="NAME",
         decides=INPUTS,
         recipe="always",
@@ -58,7 +58,8 @@ class ReadOptions:
         recipe="always",
     )
     header: bool | None = option(
-        "Whether a table has a header, where its fields do not tell.", decides=INPUTS
+        "Whether a table's first row is a header. By default that is inferred from its fields.",
+        decides=INPUTS,
     )
     label_column: str | None = option(
         "The column of a table that holds the labels.", metavar="HEADING|first|last", decides=INPUTS
@@ -70,7 +71,10 @@ class ReadOptions:
         decides=INPUTS,
     )
     coordinates: Any = option(
-        "A row of coordinates for each bin of the histograms.", path=PathKind.FILE, decides=INPUTS
+        "Where the bins of histograms lie: a table or array with a row for each bin, such as a "
+        "word's vector.",
+        path=PathKind.FILE,
+        decides=INPUTS,
     )
     skip_invalid: bool = option(
         "Leave out invalid measures, and record why.", default=False, decides=INPUTS
@@ -102,7 +106,10 @@ class ReadOptions:
         "Read blank, NaN and masked values as no mass.", default=False, decides=INPUTS
     )
     channel: int | None = option(
-        "Only this channel or band, from 0.", metavar="N", decides=INPUTS, recipe="if given"
+        "Read only this channel or band, counted from 0.",
+        metavar="N",
+        decides=INPUTS,
+        recipe="if given",
     )
     use_positions: bool = option(
         "Place the bins as the file does: by its voxel size, coordinates or header.",

@@ -7,7 +7,7 @@ from typing import Any
 
 from otpipe.errors import InputError
 from otpipe.options import NOTHING, PYTHON, RESULTS, PathKind, option
-from otpipe.transport.names import NAMED_COSTS, SOLVERS
+from otpipe.transport.names import NAMED_COSTS, PAPER_SOLVERS, SOLVERS
 from otpipe.transport.proof.allowances import FINEST_RTOL
 
 DEFAULT_RTOL = 0.01
@@ -19,8 +19,9 @@ class CostOptions:
     """The ground cost as a user gives it. `costs.ground_cost` checks it."""
 
     cost: Any = option(
-        f"One of {', '.join(NAMED_COSTS)}; a file that holds a matrix, in which inf forbids a "
-        "move; or in Python, such a matrix or a function that makes it from two arrays of points.",
+        f"The cost of moving a unit of mass. One of {', '.join(NAMED_COSTS)}; a file that holds a "
+        "matrix, in which inf forbids a move; or in Python, such a matrix or a function that makes "
+        "it from two arrays of points.",
         default=NAMED_COSTS[0],
         decides=RESULTS,
         metavar="NAME|FILE",
@@ -45,7 +46,11 @@ class Settings:
     """Checked options of a solve. Exactly one of `rtol`, `eps` and `eta` is set."""
 
     solver: str = option(
-        f"One of {', '.join(SOLVERS)}.", default="auto", decides=RESULTS, metavar="NAME"
+        "auto picks the fastest method, and exact finds the optimum. The entropic solvers of Lin, "
+        f"Ho and Jordan are {', '.join(PAPER_SOLVERS)}.",
+        default="auto",
+        decides=RESULTS,
+        metavar="NAME",
     )
     rtol: float | None = option(
         "The widest bracket, as a share of the cost: converged when cost - lower_bound <= rtol x "
@@ -56,7 +61,11 @@ class Settings:
         "The error allowed, in the cost's units: converged when cost <= exact + eps.",
         decides=RESULTS,
     )
-    eta: float | None = option("A fixed entropic regularisation.", decides=RESULTS)
+    eta: float | None = option(
+        "A fixed entropic regularisation, in the cost's units. The bracket still holds, but no "
+        "width is promised.",
+        decides=RESULTS,
+    )
     tol: float | None = option(
         f"With eta, the l1 marginal error to reach before rounding. The default is {DEFAULT_TOL}.",
         decides=RESULTS,
@@ -67,7 +76,8 @@ class Settings:
         many_forms=True,
     )
     max_seconds: float | None = option(
-        "Give up on a problem after about this long.", decides=NOTHING
+        "Give up on a problem after about this many seconds. Its bracket still holds.",
+        decides=NOTHING,
     )
     trace: bool = option(
         "Record the convergence of one of the paper's solvers.", default=False, decides=RESULTS

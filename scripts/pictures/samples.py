@@ -4,6 +4,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
+
 from scripts.tutorials import ROOT, run
 
 BLUE, ORANGE, GREY = "#3b6ea5", "#d97706", "#aab2bb"

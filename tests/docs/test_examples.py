@@ -1,7 +1,6 @@
 """The Python code of the README and the manual, as it stands, on a third of the sample."""
 
 import functools
-import re
 import shutil
 from pathlib import Path
 
@@ -10,6 +9,7 @@ import pytest
 import zarr
 
 import otpipe
+from scripts.tutorials import blocks
 from tests.support import client  # noqa: F401
 
 ROOT = Path(__file__).parents[2]
@@ -26,16 +26,15 @@ def small_clone(tmp_path, monkeypatch, client):  # noqa: F811
 
 def run(*pages):
     """Run the pages' code blocks in order, and return the names that they define."""
-    text = "".join((ROOT / page).read_text(encoding="utf-8") for page in pages)
     made = {}
-    exec("\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)), made)
+    for page in pages:
+        exec("".join(text for language, text in blocks(ROOT / page) if language == "python"), made)
     return made
 
 
 def other_code(page):
     """The blocks marked `py`, which need more than the page itself gives."""
-    text = (ROOT / page).read_text(encoding="utf-8")
-    return "\n".join(re.findall(r"```py\n(.*?)```", text, re.DOTALL))
+    return "".join(text for language, text in blocks(ROOT / page) if language == "py")
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/solving.md", "docs/algorithms.md"])

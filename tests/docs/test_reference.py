@@ -31,6 +31,8 @@ def callables():
 @pytest.mark.parametrize("value", list(callables()))
 def test_every_parameter_is_documented(value):
     text = inspect.getdoc(value)
+    if inspect.isclass(value):
+        text += "\n" + inspect.getdoc(value.__init__)
     for name in inspect.signature(value).parameters:
         if name != "self" and name[0] != "_":
             assert re.search(rf"(?m)^    \**{name}: \S|`{name}`", text), name

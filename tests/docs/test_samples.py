@@ -1,4 +1,4 @@
-"""The recipes and the tutorial on samples, against answers found in other ways."""
+"""The recipes on samples, against answers found in other ways."""
 
 import numpy as np
 import pytest
@@ -22,17 +22,3 @@ def test_the_recipes_find_what_was_put_into_their_study():
     between = cost.sel(source=medoids["case"], target=medoids["control"])
     assert made["parts"].sum() == pytest.approx(float(between), rel=1e-9)
     assert made["parts"]["roundness"] > 0.7 * made["parts"].sum()
-
-
-def test_the_tutorial_finds_what_its_text_says(caplog):
-    made = run("docs/tutorials/samples.md")
-
-    assert (
-        "proline (99.8%)" in caplog.text and "15 to 150 points, with a median of 47" in caplog.text
-    )
-    assert made["p_raw"] == pytest.approx(0.077, abs=0.02) and made["p_fair"] == 0.001
-    whole, drawn = (
-        np.corrcoef(np.log(made["sizes"]), made[name].distance.values.mean(axis=1))[0, 1]
-        for name in ("scaled", "fair")
-    )
-    assert whole < -0.6 and abs(drawn) < 0.35

@@ -9,7 +9,7 @@ import pytest
 from scripts import tutorials
 
 
-def check_frames(names):
+def check_frames(names, log):
     assert names["fields"].shape == (5, 44, 72, 2)
     assert [*names["left"], *names["right"]] == pytest.approx([3, 1, -2, -2], abs=1e-3)
     assert names["vanished"].sum() < 1e-3 and names["appeared"][2:8, 62:68] == pytest.approx(1)
@@ -17,7 +17,17 @@ def check_frames(names):
     assert np.nanmax(abs(names["scaled"].displacement())) > 12
 
 
-def check_study(names):
+def check_samples(names, log):
+    assert "proline (99.8%)" in log and "15 to 150 points, with a median of 47" in log
+    assert names["p_raw"] == pytest.approx(0.077, abs=0.02) and names["p_fair"] == 0.001
+    whole, drawn = (
+        np.corrcoef(np.log(names["sizes"]), names[name].distance.values.mean(axis=1))[0, 1]
+        for name in ("scaled", "fair")
+    )
+    assert whole < -0.6 and abs(drawn) < 0.35
+
+
+def check_study(names, log):
     sinkhorn, greenkhorn = names["solutions"].values()
     assert all(0 <= s.cost - names["exact"] < 1 for s in (sinkhorn, greenkhorn))
     assert greenkhorn.updates < sinkhorn.updates
@@ -25,24 +35,24 @@ def check_study(names):
     assert apdamd == pytest.approx(1, abs=0.1) and all(1.2 < each < 2 for each in others)
 
 
-# By a page's name: what must hold of the names that its Python defines, and of its files.
-CHECKS: dict[str, Callable[[dict], None]] = {
+# By a page's name: what must hold of the names that its Python defines, and of what it logs.
+CHECKS: dict[str, Callable[[dict, str], None]] = {
     "frames": check_frames,
+    "samples": check_samples,
     "study": check_study,
 }
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("page", tutorials.TUTORIALS, ids=lambda page: page.stem)
-def test_a_tutorial_runs(page, tmp_path, monkeypatch):
+def test_a_tutorial_runs(page, tmp_path, monkeypatch, caplog):
     tutorials.lay_out_clone(tmp_path)
     monkeypatch.chdir(tmp_path)
     plt.switch_backend("agg")
     names = tutorials.run(page)
     plt.close("all")
 
-    if check := CHECKS.get(page.stem):
-        check(names)
+    CHECKS[page.stem](names, caplog.text)
 
 
 def test_a_command_that_fails_stops_its_page(tmp_path):

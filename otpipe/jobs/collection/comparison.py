@@ -47,7 +47,9 @@ class Comparison(CostOptions):
         path=PathKind.INPUT,
     )
     against_labels: Any = option(
-        "As labels, for the measures of the second collection.", decides=INPUTS, path=PathKind.FILE
+        "The labels of the second collection, in any form that labels takes.",
+        decides=INPUTS,
+        path=PathKind.FILE,
     )
     settings: Settings = group(Settings, hidden=["mirror_map"])
     reading: ReadOptions = group(ReadOptions)
