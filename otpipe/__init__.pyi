@@ -12,7 +12,7 @@ from otpipe.errors import RunError as RunError
 from otpipe.errors import TryAgain as TryAgain
 from otpipe.estimators.distances import DistanceTransformer as DistanceTransformer
 from otpipe.estimators.neighbours import NeighboursTransformer as NeighboursTransformer
-from otpipe.jobs.neighbours.index import Index as Index
+from otpipe.jobs.neighbours.index import Index as _Index
 from otpipe.jobs.pairwise.plans.opening import open_solution as open_solution
 from otpipe.results.dataset import open_results as open_results
 from otpipe.transport.cloud import Cloud as Cloud
@@ -325,7 +325,7 @@ def pairwise(
         X: A path, or an array or list whose first axis counts measures.
         Y: A second collection, to solve each of X against each of Y.
         out: The result store, a path or an s3:// URL. By default it is temporary, and lasts
-            until Python exits.
+            while any Dataset or array refers to it.
         cost: The cost of moving a unit of mass. One of sqeuclidean, cityblock, euclidean,
             cosine, great-circle; a file that holds a matrix, in which inf forbids a move; or in
             Python, such a matrix or a function that makes it from two arrays of points.
@@ -631,33 +631,38 @@ def barycentre(
     Args:
         X: The measures: a path, or an array or list whose first axis counts them.
         out: The result store, a path or an s3:// URL. By default it is temporary.
-        cost: One of sqeuclidean, cityblock, euclidean, cosine, great-circle; a file that holds
-            a matrix, in which inf forbids a move; or in Python, such a matrix or a function
-            that makes it from two arrays of points.
+        cost: The cost of moving a unit of mass. One of sqeuclidean, cityblock, euclidean,
+            cosine, great-circle; a file that holds a matrix, in which inf forbids a move; or in
+            Python, such a matrix or a function that makes it from two arrays of points.
         power: With the cost euclidean, raises the distance to this power, which is at least 1.
         period: The length after which the axes wrap round: one number, or one for each axis,
             such as 360x0, with 0 for an axis that does not.
-        solver: One of auto, sinkhorn, greenkhorn, apdagd, apdamd, accelerated-sinkhorn, aam,
-            sag, exact.
+        solver: auto picks the fastest method, and exact finds the optimum. The entropic solvers
+            of Lin, Ho and Jordan are sinkhorn, greenkhorn, apdagd, apdamd,
+            accelerated-sinkhorn, aam, sag.
         rtol: The widest bracket, as a share of the cost: converged when cost - lower_bound <=
             rtol x lower_bound. The default is 0.01. Give at most one of rtol, eps and eta.
         eps: The error allowed, in the cost's units: converged when cost <= exact + eps.
         max_iter: Give up on a problem after this many of the solver's iterations.
-        max_seconds: Give up on a problem after about this long.
+        max_seconds: Give up on a problem after about this many seconds. Its bracket still
+            holds.
         limit: Take only the first N measures.
         shape: Fold each flat row of values into this grid, such as 28x28.
         resize: Bring every grid to this size, keeping its mass.
         spacing: The distance between pixels, after any resizing: one number, or one for each
             axis.
         invert: Dark is mass, as with ink on white paper.
-        layout: What each measure's array is, where its shape does not tell: colour, volumes,
-            points, samples or grids.
+        layout: What each measure's array is, where its shape does not tell: colour (a colour
+            image), volumes, points (a row of coordinates each), samples (values on a line) or
+            grids.
         key: The array or sheet to read, in a file that has several.
-        header: Whether a table has a header, where its fields do not tell.
+        header: Whether a table's first row is a header. By default that is inferred from its
+            fields.
         label_column: The column of a table that holds the labels.
         labels: Labels: a CSV file of name and label, or one for each measure in a CSV, .npy or
             IDX file or in a sequence.
-        coordinates: A row of coordinates for each bin of the histograms.
+        coordinates: Where the bins of histograms lie: a table or array with a row for each bin,
+            such as a word's vector.
         skip_invalid: Leave out invalid measures, and record why.
         name_column: The column that names each measure, or says which cloud a point is in.
         weight_column: The column of the points' weights.
@@ -666,7 +671,7 @@ def barycentre(
         totals: Whether rows and columns called Total or All are summaries, to be left out.
         encoding: The encoding of a text file that is not Unicode.
         missing_as_zero: Read blank, NaN and masked values as no mass.
-        channel: Only this channel or band, from 0.
+        channel: Read only this channel or band, counted from 0.
         use_positions: Place the bins as the file does: by its voxel size, coordinates or
             header.
         as_clouds: Compare grids as clouds, so that their shapes may differ.
@@ -687,7 +692,8 @@ def barycentre(
             member has, or on a line as many as make it exact.
         workers: The number of local worker processes. By default there is one for each CPU, as
             memory allows, and a small job runs in the calling process.
-        overwrite: Replace the result store; never anything else.
+        overwrite: Start afresh, replacing the result store. A folder that is no such store is
+            refused.
         retry: Solve the failed and unconverged problems again. Raising max_iter or max_seconds
             above the store's does so too.
         time_limit: Stop after this long, with the exit status 75 or in Python TryAgain:
@@ -708,6 +714,130 @@ def barycentre(
         TryAgain: The run stopped early, or another run holds the store.
         RunError: A write failed or the cluster was lost. Finished groups are kept.
     """
+
+class Index(_Index):
+    """A collection that is read once and kept in memory, to find the nearest to one measure.
+
+    It gives the lists that `otpipe.neighbours(queries, X)` gives. A query starts no process and
+    writes nothing. Threads may share an index, and it can be pickled.
+
+    Example:
+        >>> Index(np.eye(4)).query([0, 0, 1, 3], k=2).index.tolist()
+        [3, 2]
+    """
+
+    def __init__(
+        self,
+        X: Any,
+        *,
+        progress: bool | None = None,
+        cost: Any = "sqeuclidean",
+        power: float | None = None,
+        period: Any = None,
+        solver: str = "auto",
+        rtol: float | None = None,
+        eps: float | None = None,
+        eta: float | None = None,
+        tol: float | None = None,
+        max_iter: Any = None,
+        max_seconds: float | None = None,
+        seed: int = 0,
+        step_scale: float = 1.0,
+        mass_penalty: float | None = None,
+        limit: int | None = None,
+        shape: Any = None,
+        resize: Any = None,
+        spacing: Any = None,
+        invert: bool = False,
+        layout: str | None = None,
+        key: str | None = None,
+        header: bool | None = None,
+        label_column: str | None = None,
+        labels: Any = None,
+        coordinates: Any = None,
+        skip_invalid: bool = False,
+        name_column: Any = None,
+        weight_column: str | None = None,
+        columns: Any = None,
+        transpose: bool = False,
+        totals: bool | None = None,
+        encoding: str | None = None,
+        missing_as_zero: bool = False,
+        channel: int | None = None,
+        use_positions: bool = False,
+        as_clouds: bool = False,
+        palette_index: bool = False,
+        nodata: float | None = None,
+        standardise: bool = False,
+        subsample: int | None = None,
+    ) -> None:
+        """Read and check the collection, and make its bounds.
+
+        Args:
+            X: The collection: a path, or an array or list whose first axis counts measures.
+            progress: Whether to show progress. By default it shows on a terminal or in a notebook.
+            cost: The cost of moving a unit of mass. One of sqeuclidean, cityblock, euclidean,
+                cosine, great-circle; a file that holds a matrix, in which inf forbids a move; or in
+                Python, such a matrix or a function that makes it from two arrays of points.
+            power: With the cost euclidean, raises the distance to this power, which is at least 1.
+            period: The length after which the axes wrap round: one number, or one for each axis,
+                such as 360x0, with 0 for an axis that does not.
+            solver: auto picks the fastest method, and exact finds the optimum. The entropic solvers
+                of Lin, Ho and Jordan are sinkhorn, greenkhorn, apdagd, apdamd,
+                accelerated-sinkhorn, aam, sag.
+            rtol: The widest bracket, as a share of the cost: converged when cost - lower_bound <=
+                rtol x lower_bound. The default is 0.01. Give at most one of rtol, eps and eta.
+            eps: The error allowed, in the cost's units: converged when cost <= exact + eps.
+            eta: A fixed entropic regularisation, in the cost's units. The bracket still holds, but
+                no width is promised.
+            tol: With eta, the l1 marginal error to reach before rounding. The default is 1e-06.
+            max_iter: Give up on a problem after this many of the solver's iterations.
+            max_seconds: Give up on a problem after about this many seconds. Its bracket still
+                holds.
+            seed: Seeds the rows that the solver sag draws.
+            step_scale: Multiplies the step of the solver accelerated-sinkhorn.
+            mass_penalty: Keep the masses as they are, and pay this for each unit left unmoved on
+                either side.
+            limit: Take only the first N measures.
+            shape: Fold each flat row of values into this grid, such as 28x28.
+            resize: Bring every grid to this size, keeping its mass.
+            spacing: The distance between pixels, after any resizing: one number, or one for each
+                axis.
+            invert: Dark is mass, as with ink on white paper.
+            layout: What each measure's array is, where its shape does not tell: colour (a colour
+                image), volumes, points (a row of coordinates each), samples (values on a line) or
+                grids.
+            key: The array or sheet to read, in a file that has several.
+            header: Whether a table's first row is a header. By default that is inferred from its
+                fields.
+            label_column: The column of a table that holds the labels.
+            labels: Labels: a CSV file of name and label, or one for each measure in a CSV, .npy or
+                IDX file or in a sequence.
+            coordinates: Where the bins of histograms lie: a table or array with a row for each bin,
+                such as a word's vector.
+            skip_invalid: Leave out invalid measures, and record why.
+            name_column: The column that names each measure, or says which cloud a point is in.
+            weight_column: The column of the points' weights.
+            columns: The columns that are bins or coordinates: a list, a range or a pattern.
+            transpose: Each column is a measure, and not each row.
+            totals: Whether rows and columns called Total or All are summaries, to be left out.
+            encoding: The encoding of a text file that is not Unicode.
+            missing_as_zero: Read blank, NaN and masked values as no mass.
+            channel: Read only this channel or band, counted from 0.
+            use_positions: Place the bins as the file does: by its voxel size, coordinates or
+                header.
+            as_clouds: Compare grids as clouds, so that their shapes may differ.
+            palette_index: Take the numbers that a picture with a palette stores, and not their
+                colours.
+            nodata: The stored value that stands for no data, and so has no mass.
+            standardise: Give each coordinate of the clouds the mean 0 and the deviation 1, over the
+                pooled points of the collection, or of the second if there are two.
+            subsample: Draw N points of each cloud, seeded by its own values. Smaller clouds are
+                kept whole.
+
+        Raises:
+            InputError: The input or an option is bad.
+        """
 
 barycenter = barycentre
 

@@ -30,9 +30,18 @@ def stub() -> str:
             definitions.append(f"{name} = {value.__name__}\n")
         elif "__signature__" in vars(value):
             definitions.insert(0, _function(value))
+        elif "__signature__" in getattr(vars(value).get("__init__"), "__dict__", ()):
+            imports.append(f"from {value.__module__} import {name} as _{name}")
+            definitions.insert(0, _class(value))
         else:
             imports.append(f"from {value.__module__} import {name} as {name}")
     return "\n".join([HEAD, *sorted(imports), "", *definitions])
+
+
+def _class(cls: type) -> str:
+    """A subclass, so that only the constructor needs spelling out."""
+    body = f'"""{inspect.getdoc(cls)}\n"""\n\n{_function(cls.__init__)}'
+    return f"class {cls.__name__}(_{cls.__name__}):\n{textwrap.indent(body, '    ')}"
 
 
 def _function(function) -> str:
@@ -40,6 +49,9 @@ def _function(function) -> str:
     for each in signature.parameters.values():
         if each.kind == each.KEYWORD_ONLY and "*" not in lines:
             lines.append("*")
+        if each.name == "self":
+            lines.append("self")
+            continue
         default = "..." if isinstance(each.default, tuple) else repr(each.default).replace("'", '"')
         is_required = each.default is each.empty
         lines.append(

@@ -90,7 +90,10 @@ class NeighboursTransformer(MeasureTransformer):
         self.options = options
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Read the collection into an `otpipe.Index`. Most faults wait for the first transform."""
+        """Read the collection `X` into an `otpipe.Index`. `y` is ignored.
+
+        Most faults in the collection are raised only by the first transform.
+        """
         super().fit(X)
         self._kept: list[tuple[Index | None, dict[str, Any]]] = []
         with suppress(OtpipeError):

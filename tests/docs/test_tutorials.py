@@ -17,6 +17,17 @@ def check_frames(names, log):
     assert np.nanmax(abs(names["scaled"].displacement())) > 12
 
 
+def check_images(names, log):
+    s, distances, labels = names["s"], names["distances"], names["labels"]
+    assert [s.lower_bound, s.cost, s.distance] == pytest.approx([4.12, 4.12, 2.03], abs=0.005)
+    assert distances[labels == labels[:, None]].mean() < 0.8 * distances.mean()
+    assert names["found"].index.tolist() == np.argsort(distances[140])[:6].tolist()
+    assert names["found"].label.tolist().count("9") == 2
+    ones, blurred = names["ones"], names["samples"].mean(axis=0)
+    assert ones.cost <= 1.01 * ones.lower_bound
+    assert np.sum(names["mean"] ** 2) > np.sum((blurred / blurred.sum()) ** 2)
+
+
 def check_samples(names, log):
     assert "proline (99.8%)" in log and "15 to 150 points, with a median of 47" in log
     assert names["p_raw"] == pytest.approx(0.077, abs=0.02) and names["p_fair"] == 0.001
@@ -38,6 +49,7 @@ def check_study(names, log):
 # By a page's name: what must hold of the names that its Python defines, and of what it logs.
 CHECKS: dict[str, Callable[[dict, str], None]] = {
     "frames": check_frames,
+    "images": check_images,
     "samples": check_samples,
     "study": check_study,
 }

@@ -47,9 +47,11 @@ class Neighbours:
 
     Attributes:
         index: Its position in the collection, from 0.
-        distance: The root of `cost` that a job gives under this name.
-        cost, lower_bound: Its bracket.
-        name, label: Its own. `label` is None if the collection has no labels.
+        distance: The square root of `cost` for sqeuclidean, its p-th root for `power=p`, or `cost`.
+        cost: The upper end of its bracket.
+        lower_bound: The lower end of its bracket.
+        name: Its name in the collection.
+        label: Its label. This is None, and no array, if the collection has no labels.
         others_bound: A proven lower bound on the cost to every measure that is not listed.
         is_cut_short: Whether more than `k` lie within the radius.
         converged: Whether the list has the accuracy that was asked for.
@@ -79,7 +81,7 @@ class Index:
         [3, 2]
     """
 
-    @with_keywords(Comparison, without=OF_A_STORE)
+    @with_keywords(Comparison, without=(*OF_A_STORE, "trace"))
     @interruptible
     def __init__(self, X: Any, *, progress: bool | None = None, **options: Any) -> None:
         """Read and check the collection, and make its bounds.
