@@ -106,6 +106,7 @@ class Index:
                 X, reading, job.cost_name, keeps_mass, watcher.progress
             )
             collection = self._collection
+            collection.later_options.check_cost(job.cost_name, job.period)
             _check_room(collection)
             candidates = Candidates(collection.bins.form, collection, job.settings)
             self._searchable = Searchable(candidates, measures, self._own_geometry(), job.settings)

@@ -71,13 +71,6 @@ class Grid:
         """A number that every cost is a multiple of, or 0."""
         return common_quantum(list(self.weights)) if self.separable else 0.0
 
-    def axis_costs(self) -> list[Floats]:
-        """For a separable cost, one square matrix per axis; the cost is their sum."""
-        return [
-            weight * np.abs(np.subtract.outer(np.arange(side), np.arange(side))) ** self.cost.root
-            for side, weight in zip(self.shape, self.weights, strict=True)
-        ]
-
     def transposed(self) -> "Grid":
         """From the second measure to the first."""
         return self
