@@ -76,7 +76,8 @@ class Labelling:
                 axes[place] = replace(axis, labels=wanted.labels, positions=positions)
             elif order is None and not lenient:
                 raw = raw.doubting(*_other_bins(wanted, axis))
-        return raw.but(values=values, axes=tuple(axes))
+        is_reordered = raw.is_reordered or values is not raw.values
+        return raw.but(values=values, axes=tuple(axes), is_reordered=is_reordered)
 
     def agrees_with(self, other: "Labelling") -> bool:
         """Whether both have the same order and units, wherever both know them."""
@@ -129,7 +130,7 @@ class Labelling:
             order = _order_of_channels(self.columns, raw.axes)
         if order is not None:
             axes = tuple(raw.axes[place] for place in order) or raw.axes
-            raw = raw.but(points=points[:, order], axes=axes) if order else raw
+            raw = raw.but(points=points[:, order], axes=axes, is_reordered=True) if order else raw
             return raw.doubting(*_other_aliases(self.columns, axes))
         keys = [axis.key for axis in self.columns]
         shared = [(axis.key, place) for place, axis in enumerate(raw.axes) if axis.key in keys]

@@ -107,6 +107,7 @@ class Raw:
             applied `--nodata` too, to the numbers as they are stored.
         places: Each bin's latitude and longitude, where they do not follow from `axes`.
         as_given: Whether a program chose the order of the coordinates, and may rely on it.
+        is_reordered: Whether its bins, axes or coordinates are in another order than its input's.
         label: Where it is known only once the measure has been read.
         reading: How the input was read, for the run's summary.
         doubts: Warnings, each of which completes a sentence about the measure.
@@ -120,6 +121,7 @@ class Raw:
     void: np.ndarray | None = None
     places: np.ndarray | None = None
     as_given: bool = False
+    is_reordered: bool = False
     label: str | None = None
     reading: str = ""
     doubts: tuple[str, ...] = ()

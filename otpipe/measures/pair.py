@@ -33,6 +33,7 @@ class Pair:
     cost: Any
     spacing: float | list[float] | None
     summary: str
+    is_reordered: bool
 
 
 def read_pair(
@@ -62,6 +63,7 @@ def read_pair(
         cost,
         spacing[0] if spacing and len(spacing) == 1 else spacing,
         "; ".join(filter(None, [f"2 measures, {forms}", reconciler.reading])),
+        reconciler.has_reordered,
     )
 
 
@@ -110,6 +112,7 @@ def _by_matrix(
         check_one(item, side, None, str(item) if is_path(item) else ordinal)
         for item, side, ordinal in zip(items, sides, ORDINALS, strict=True)
     ]
+    sides[0].has_reordered |= sides[1].has_reordered
     sizes = [measure.weights.size for measure in measures]
     first, second = (side.labelling for side in sides)
     labels = [

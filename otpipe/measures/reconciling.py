@@ -68,6 +68,7 @@ class Reconciler:
         earlier_form: That of the store which the measures are added to.
         is_kept: Whether it will read more measures later, when its files may be gone.
         reading: How the first measure was read.
+        has_reordered: Whether any measure was put in another order than its input's.
         doubts: Each warning, with the name of the first measure that it is about.
     """
 
@@ -81,6 +82,7 @@ class Reconciler:
     earlier_form: Form | None = None
     is_kept: bool = False
     reading: str = field(default="", init=False)
+    has_reordered: bool = field(default=False, init=False)
 
     def __post_init__(self) -> None:
         self._first_labelling, self._table = self.labelling, None
@@ -106,6 +108,7 @@ class Reconciler:
             raw = raw.doubting(*self._if_transposed(raw, *raw.points.shape))
         raw = raw if raw.points is None else self._cloud(raw)
         self.reading = self.reading or raw.reading
+        self.has_reordered |= raw.is_reordered
         for doubt in raw.doubts:
             self.doubts.setdefault(doubt, name)
         return Measure(raw.values, raw.points)
@@ -167,7 +170,7 @@ class Reconciler:
 
     def _forget(self) -> None:
         self.labelling = self._first_labelling
-        self.reading = ""
+        self.reading, self.has_reordered = "", False
         self.pools = None if self.pools is None else {}
         self.doubts: dict[str, str] = {}
         self._placer: Placer = Placer(self.options, self.cost, self._table, self.meets_clouds)
@@ -200,7 +203,7 @@ class Reconciler:
         is_turned = [axis.role for axis in raw.axes] == ["longitude", "latitude"]
         may_turn = self.cost == GREAT_CIRCLE or not raw.as_given
         if is_turned and may_turn and not self.options.first_release:
-            raw = raw.but(points=raw.points[:, ::-1], axes=raw.axes[::-1])
+            raw = raw.but(points=raw.points[:, ::-1], axes=raw.axes[::-1], is_reordered=True)
         # Drawn from its own values, before the first measure's unit is put on them.
         size = self.options.subsample if self.pools is None else None
         assert raw.points is not None

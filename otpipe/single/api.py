@@ -1,6 +1,7 @@
 """`otpipe.solve`: one pair of measures, in any container that a collection's may be in."""
 
 import logging
+from dataclasses import replace
 from functools import lru_cache
 from numbers import Number
 from os import PathLike
@@ -67,7 +68,8 @@ def solve(
     given = build(PairOptions, options | {"solver": solver})
     pair = read_pair(a, b, cost, given.reading, allow_empty=given.settings.mass_penalty is not None)
     of_geometry = [pair.spacing, given.power, given.period]
-    return solve_measures(pair.a, pair.b, pair.cost, given.settings, *of_geometry)
+    solution = solve_measures(pair.a, pair.b, pair.cost, given.settings, *of_geometry)
+    return replace(solution, _is_reordered=True) if pair.is_reordered else solution
 
 
 def _settings(solver: str, options: dict[str, Any]) -> Settings:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from numbers import Real
@@ -23,6 +24,12 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
     from otpipe.transport.problem import Problem
+
+_REORDERED = (
+    "The measures' bins or coordinates were put in another order, by their labels. This result is "
+    "in that order, and so must any values be: that of a, with a Series sorted by an index of "
+    "numbers, and the columns x, y, z or latitude, longitude. Give both measures in that order."
+)
 
 
 class Evidence(Protocol):
@@ -87,6 +94,8 @@ class Solution:
     _shapes: tuple[tuple[int, ...], tuple[int, ...]] = field(repr=False)
     # The grid of two arrays under a cost function, whose geometry is only a matrix.
     _grid: Grid | None = field(default=None, repr=False, compare=False)
+    # Whether reading changed the order that the caller gave, and is likely to assume.
+    _is_reordered: bool = field(default=False, repr=False, compare=False)
 
     @property
     def distance(self) -> float:
@@ -123,6 +132,7 @@ class Solution:
     @interruptible
     def unmoved(self) -> tuple[Floats, Floats]:
         """The mass of each measure that pays the penalty, shaped like its weights; else zeros."""
+        self._warn_if_reordered()
         problem = self._evidence.problem
         moved = (problem.a, problem.b) if problem.penalty == math.inf else self._evidence.marginals
         return self._shaped(left_over(problem.a, moved[0]), left_over(problem.b, moved[1]))
@@ -156,6 +166,7 @@ class Solution:
             For labels that axis has the share of a bin's mass that goes to each: in sorted order,
             or in that of the categories.
         """
+        self._warn_if_reordered()
         moves, geometry = self._evidence.checked_moves, self._evidence.geometry
         if values is None:
             means = mapping.destinations(moves, geometry)
@@ -171,6 +182,7 @@ class Solution:
             An array shaped like `a`, with one more axis for the coordinates, which for an image
             are its row and its column, times `spacing`. NaN where a bin sends nothing.
         """
+        self._warn_if_reordered()
         steps = mapping.displacements(self._evidence.checked_moves, self._evidence.geometry)
         return steps.reshape(self._shapes[0] + steps.shape[1:])
 
@@ -206,12 +218,13 @@ class Solution:
         slopes there.
 
         Args:
-            of: "weights", as they were given and so through the scaling to mass 1, empty bins
+            of: "weights", as they were read and so through the scaling to mass 1, empty bins
                 included. Or "points", which needs a named cost.
 
         Returns:
             Two arrays, shaped like the measures' weights, or like their points.
         """
+        self._warn_if_reordered()
         evidence = self._evidence
         if isinstance(of, str) and of == "weights":
             gap = self.cost - self.lower_bound
@@ -219,6 +232,10 @@ class Solution:
         if isinstance(of, str) and of == "points":
             return self._shaped(*gradients.of_points(evidence.checked_moves, evidence.geometry))
         raise InputError(f'A gradient is of "weights" or of "points", not {of!r}.')
+
+    def _warn_if_reordered(self) -> None:
+        if self._is_reordered:
+            warnings.warn(_REORDERED, RuntimeWarning, stacklevel=4)
 
     def _shaped(self, first: Floats, second: Floats) -> tuple[Floats, Floats]:
         """From a row for each bin to the shapes of the two measures."""

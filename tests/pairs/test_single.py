@@ -1,6 +1,7 @@
 """`otpipe.solve` on what is not a plain array."""
 
 import pickle
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ import scipy.sparse
 import xarray as xr
 from scipy.stats import wasserstein_distance
 
-from otpipe import InputError
+from otpipe import Cloud, InputError
 from otpipe.single.api import solve
 
 U, W = np.array([1.0, 2, 3]), np.ones(3)
@@ -81,3 +82,37 @@ def test_the_options_that_errors_name_are_taken():
 
 def test_it_can_be_sent_to_another_process():
     assert pickle.loads(pickle.dumps(solve)) is solve
+
+
+BINS, PLACES = pd.Series(W, list("pqr")), pd.DataFrame({"x": [0.0, 4], "y": [1.0, 2]})
+GLOBE = PLACES.set_axis(["lat", "lon"], axis=1)
+RANKS = pd.DataFrame({"count": U}, pd.CategoricalIndex(list("pqr"), ordered=True))
+
+
+@pytest.mark.parametrize(
+    ("in_order", "reordered", "cost"),
+    [
+        ((BINS, BINS), (BINS, BINS[::-1]), "sqeuclidean"),
+        ((pd.Series(U, [1, 2, 3]), U), (pd.Series(U, [3, 1, 2]), U), "sqeuclidean"),
+        ((RANKS, RANKS), (RANKS[::-1], RANKS[::-1]), "sqeuclidean"),
+        ((GRID, GRID), (GRID, GRID.T), "sqeuclidean"),
+        ((GRID, GRID), (GRID, GRID[::-1]), "sqeuclidean"),
+        ((PLACES, PLACES), (PLACES[["y", "x"]],) * 2, "sqeuclidean"),
+        ((Cloud(PLACES),) * 2, (Cloud(PLACES), Cloud(PLACES[["y", "x"]])), "sqeuclidean"),
+        ((Cloud(GLOBE),) * 2, (Cloud(GLOBE[["lon", "lat"]]),) * 2, "great-circle"),
+    ],
+)
+def test_results_for_each_bin_warn_if_reading_changed_the_order(in_order, reordered, cost):
+    for ask in (
+        lambda s: s.gradient("points"),
+        lambda s: s.barycentric_map(np.zeros(s.plan().shape[1])),
+        lambda s: s.displacement(),
+        lambda s: s.unmoved,
+    ):
+        with warnings.catch_warnings():
+            warnings.simplefilter("error")
+            ask(solve(*in_order, cost))
+            solution = solve(*reordered, cost)
+        with pytest.warns(RuntimeWarning, match="another order") as caught:
+            ask(solution)
+        assert caught[0].filename == __file__

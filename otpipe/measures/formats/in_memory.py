@@ -81,9 +81,10 @@ def load(item: Any, options: ReadOptions) -> Raw:
         return _series(item, options)
     if is_instance(item, "zarr", "Array") or is_instance(item, "h5py", "Dataset"):
         return one_array(unpacked(item), options)
-    item = _by_categories(item, options, rows_are_bins=True)
-    if (table := parts.frame_body(item, "The table")) is not None:
-        return tables.measure(table, options)
+    ordered = _by_categories(item, options, rows_are_bins=True)
+    if (table := parts.frame_body(ordered, "The table")) is not None:
+        raw = tables.measure(table, options)
+        return raw if ordered is item or ordered.equals(item) else raw.but(is_reordered=True)
     if is_sparse(item):
         check_array_size(item.shape, options)
     try:
@@ -125,7 +126,8 @@ def _series(series: Any, options: ReadOptions) -> Raw:
         doubts.append(
             "lists its categories by frequency, and the coordinates are taken to be in that order"
         )
-    return interpret(as_array(series), options, axes).doubting(*doubts)
+    raw = interpret(as_array(series), options, axes).doubting(*doubts)
+    return raw.but(is_reordered=not series.index.equals(index))
 
 
 def _by_categories(frame: Any, options: ReadOptions, rows_are_bins: bool) -> Any:

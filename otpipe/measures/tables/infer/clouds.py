@@ -44,6 +44,7 @@ def cloud_schema(columns: Columns, grouped: bool) -> Schema:
     shared = Raw(
         np.empty(0),
         axes=coordinates_named(names) if all(names) and not roles.edges else (),
+        is_reordered=not roles.edges and list(roles.values) != sorted(roles.values),
         label=None if grouped else labels.get(""),
         reading=columns.describe(roles if grouped else replace(roles, names=[]), "coordinates"),
         doubts=tuple(doubts),
