@@ -31,7 +31,7 @@ def plans(data: Data) -> None:
     with tempfile.TemporaryDirectory() as folder:
         out = Path(folder) / "out.zarr"
         for options in {}, {"cost": "cityblock"}, {"mass_penalty": 10}:
-            otpipe.pairwise(digits[:5], keep_plans=True, **options)
+            _job(digits[:5], out, keep_plans=True, **options)
             times = [_job(digits, out, keep_plans=keeps, **options) for keeps in (False, True)]
             _report(f"300 digits {options}", times, out, [(k, 299 - k) for k in range(0, 140, 7)])
 

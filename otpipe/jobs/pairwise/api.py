@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from otpipe.batch.interactive import dataset_of
 from otpipe.batch.options import RunOptions
+from otpipe.errors import InputError
 from otpipe.jobs.pairwise.job import PairwiseJob
 from otpipe.keywords import with_keywords
 
@@ -44,5 +45,7 @@ def pairwise(
         TryAgain: The run stopped early, or another run holds the store.
         RunError: A write failed or the cluster was lost. Finished tiles are kept.
     """
+    if out is None and options.get("keep_plans") is True:
+        raise InputError("Kept plans are opened by the path of their store. Give one as `out`.")
     options |= {"pairs": pairs, "client": client, "workers": workers}
     return dataset_of("pairwise", PairwiseJob, options, out, source=X, against=Y)

@@ -45,13 +45,18 @@ def open_solution(path: str | os.PathLike[str], source: str | int, target: str |
 
     Args:
         path: The result store, finished or not.
-        source: A measure's name, or its position in its collection.
+        source: A measure's name, or its position in the result, which counts no skipped ones.
         target: Likewise. Where the cost is the same both ways, either of the two may come first.
 
     Raises:
         InputError: The store keeps no plans, or has no result for this pair.
         RunError: The pair's tile is damaged, or its measures are gone.
     """
+    if not isinstance(path, str | os.PathLike | Location):
+        raise InputError(
+            f"open_solution needs the path of a result store, not a {type(path).__name__}. Give "
+            "the `out` of the job."
+        )
     store = ResultStore.open(path)
     # Names and geometry take time to read, and stay right while both stores say the same.
     kept = _kept_plans(store.location, json.dumps(store.attrs), _editions(store))
