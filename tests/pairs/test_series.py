@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import xarray as xr
 
 import otpipe
 from otpipe.reports.field import draw_field
@@ -138,3 +139,16 @@ def test_an_update_judges_accuracy_on_what_a_plan_can_change(out):
     of_whole, of_changeable = widths(0.5)
     assert 1e-9 < of_whole < of_changeable / 2
     assert widths(of_changeable / 2)[1] <= of_changeable / 2
+
+
+@pytest.mark.parametrize(
+    ("axes", "step", "words"),
+    [(("y", "x"), [1, 2], "towards higher indices"), (("lat", "lon"), [-1, 2], "latitude first")],
+)
+def test_an_export_says_which_way_its_fields_point(axes, step, words, out, tmp_path):
+    coordinates = {axes[0]: 50.0 - np.arange(12), axes[1]: np.arange(16.0)}
+    maps = xr.DataArray([frame(0), frame(1)], coordinates, ("time", *axes))
+    otpipe.pairwise(maps, out=out, pairs="consecutive", keep_plans=True, use_positions=True)
+    result = invoke("export", out, "-o", tmp_path / "fields.npy", "--array", "displacement")
+    assert words in result.output
+    assert np.nanmean(np.load(tmp_path / "fields.npy"), axis=(0, 1, 2)) == pytest.approx(step)

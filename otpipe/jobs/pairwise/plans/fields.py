@@ -36,7 +36,12 @@ def export_displacement(store: ResultStore, request: Request) -> str:
         for solution in solutions(kept, range(store.layout.cell_count))
     )
     write_npy(request.output, (store.layout.cell_count, *shape), "float64", fields)
-    return "displacement (pair, the grid's axes, a component along each; NaN where nothing leaves)"
+    components = (
+        "a component along each, positive towards higher indices"
+        if kept.sources.coordinates is None
+        else "the change in each coordinate, with any latitude first"
+    )
+    return f"displacement (pair, the grid's axes, {components}; NaN where nothing leaves)"
 
 
 def field_shape(kept: KeptPlans) -> tuple[int, ...] | None:
