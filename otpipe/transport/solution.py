@@ -96,6 +96,8 @@ class Solution:
     _grid: Grid | None = field(default=None, repr=False, compare=False)
     # Whether reading changed the order that the caller gave, and is likely to assume.
     _is_reordered: bool = field(default=False, repr=False, compare=False)
+    # Of a kept plan that moves other mass than did the blurred plan whose cost is `cost`.
+    _transport_cost: float | None = field(default=None, repr=False, compare=False)
 
     @property
     def distance(self) -> float:
@@ -125,6 +127,8 @@ class Solution:
         problem = self._evidence.problem
         if problem.penalty == math.inf:
             return self.cost
+        if self._transport_cost is not None:
+            return self._transport_cost
         both_masses = problem.a.sum() + problem.b.sum()
         return float(split_cost(self.cost, self.moved_mass, both_masses, problem.penalty)[0])
 

@@ -212,3 +212,14 @@ def test_what_cannot_be_opened_says_why(out, tmp_path):
     ingest(IMAGES[2:4])
     with pytest.raises(RunError, match="or have changed"):
         open_solution(out, 0, 1)
+
+
+@pytest.mark.parametrize("options", [{"solver": "sinkhorn", "eta": 1.0}, {}])
+def test_the_parts_of_a_penalised_cost_are_those_of_the_kept_plan(options, out):
+    lines = np.array([[3.0, 0, 1, 0, 0, 2], [0, 4, 0, 1, 5, 0]])
+    costs = np.subtract.outer(np.arange(6.0), np.arange(6)) ** 2
+    keep(lines, out, mass_penalty=1.2, **options)
+    for pair in (0, 1), (1, 0):
+        kept = open_solution(out, *pair)
+        assert kept.moved_mass == pytest.approx(kept.plan().sum())
+        assert kept.transport_cost == pytest.approx((kept.plan() * costs).sum())

@@ -151,6 +151,7 @@ class KeptPlans:
             _evidence=evidence,
             _shapes=(first.weights.shape, second.weights.shape),
             _grid=self._grid() if self._recorded["cost"] == "function" else None,
+            _transport_cost=_own_transport_cost(plan.moves, geometry, values),
             **fields,
         )
 
@@ -199,6 +200,14 @@ class KeptPlans:
         if isinstance(example, Matrix):
             return np.array_equal(example.values, example.values.T)
         return self._recorded["cost"] != "function"
+
+
+def _own_transport_cost(moves: Moves, geometry: Geometry, values: dict[str, Any]) -> float | None:
+    """None where `cost` less the penalty gives it, since these moves leave as much as was paid."""
+    moved_mass = values.get("moved_mass", math.nan)
+    if math.isnan(moved_mass) or math.isclose(moved_mass, moves.masses.sum()):
+        return None
+    return float(moves.masses @ geometry.move_costs(moves.origins, moves.ends))
 
 
 def _in_every_bin(potential: Floats, weights: Floats) -> Floats:
