@@ -28,7 +28,8 @@ if TYPE_CHECKING:
 _REORDERED = (
     "The measures' bins or coordinates were put in another order, by their labels. This result is "
     "in that order, and so must any values be: that of a, with a Series sorted by an index of "
-    "numbers, and the columns x, y, z or latitude, longitude. Give both measures in that order."
+    "numbers, and a table's columns as x, y, z. Latitude comes first in a table, and under "
+    "great-circle. Give both measures in that order."
 )
 
 

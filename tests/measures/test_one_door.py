@@ -125,7 +125,8 @@ def test_a_cloud_keeps_the_headings_of_its_frame():
         assert otpipe.solve(a, b, "great-circle").cost == pytest.approx(555.4, abs=0.05)
     # Under other costs a program's own order of columns stands, as its results rely on it.
     moved = otpipe.solve(Cloud(west), Cloud(east[["lat", "lon"]]))
-    assert moved.barycentric_map().tolist() == [[20, 60]]
+    with pytest.warns(RuntimeWarning, match="another order"):
+        assert moved.barycentric_map().tolist() == [[20, 60]]
     frame = pd.DataFrame({"x": [0.0, 4], "w": [1.0, 3]})
     assert Cloud(frame[["x"]], frame.w[::-1]).weights.tolist() == [1, 3]
 
