@@ -189,10 +189,10 @@ def test_a_dry_run_knows_the_size_and_a_small_disk_stops_the_run(out, tmp_path, 
     assert 0.7 * size < expected < 1.5 * size
 
 
-def test_what_cannot_be_opened_says_why(out, tmp_path):
+def test_what_cannot_be_opened_says_why(out, tmp_path, caplog):
     otpipe.pairwise(IMAGES[:2], out=out)
-    with pytest.raises(InputError, match="Give one as `out`"):
-        keep(IMAGES[:2], None)
+    keep(IMAGES[:2], None)
+    assert "Give one as `out`" in caplog.text
     with pytest.raises(InputError, match="path of a result store, not a Dataset"):
         open_solution(otpipe.open_results(out), 0, 1)
     with pytest.raises(InputError, match="holds no plans"):

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+import logging
 import os
 from typing import TYPE_CHECKING, Any
 
 from otpipe.batch.interactive import dataset_of
 from otpipe.batch.options import RunOptions
-from otpipe.errors import InputError
 from otpipe.jobs.pairwise.job import PairwiseJob
 from otpipe.keywords import with_keywords
 
 if TYPE_CHECKING:
     import xarray
     from distributed import Client
+
+log = logging.getLogger(__name__)
 
 
 @with_keywords(PairwiseJob, RunOptions)
@@ -46,6 +48,6 @@ def pairwise(
         RunError: A write failed or the cluster was lost. Finished tiles are kept.
     """
     if out is None and options.get("keep_plans") is True:
-        raise InputError("Kept plans are opened by the path of their store. Give one as `out`.")
+        log.warning("Kept plans are opened by the path of their store. Give one as `out`.")
     options |= {"pairs": pairs, "client": client, "workers": workers}
     return dataset_of("pairwise", PairwiseJob, options, out, source=X, against=Y)
