@@ -25,6 +25,9 @@ _COUNTS = (
     Variable("gradient_calls", "int64", attrs={"long_name": "evaluations of the dual gradient"}),
 )
 
+# The record of a measure against itself, which needs no solve.
+SAME_MEASURE = {"status": CONVERGED, "cost": 0.0, "lower_bound": 0.0, "marginal_error": 0.0}
+
 
 def solution_variables(
     solvers: Collection[str], trace: bool = False, keeps_masses: bool = False

@@ -12,9 +12,8 @@ from matplotlib.colors import Normalize, to_hex
 from otpipe.batch.solved_measures import solved_measures
 from otpipe.measures.names import natural_key
 from otpipe.measures.store import MeasureStore
-from otpipe.results.store import ResultStore
+from otpipe.results.store import ROLES, ResultStore
 
-ROLES = ("source", "target")
 _TAB20 = [to_hex(colormaps["tab20"](i)) for i in (*range(0, 20, 2), *range(1, 20, 2))]
 _UNLABELLED = "#3b6ea5"
 _OTHER = "#dde1e6"

@@ -18,6 +18,7 @@ from otpipe.storage import stores
 from otpipe.storage.location import Location
 
 KIND = "results"
+ROLES = ("source", "target")  # of the two collections of a job
 # Zarr readers must refuse an array whose metadata has a field that they do not know.
 CLOSED = "otpipe_is_changing_this_store"
 # Copies of the vectors of a closed store, by digest. No Zarr reader looks inside an array.

@@ -12,7 +12,7 @@ from otpipe.errors import InputError
 from otpipe.jobs.barycentre import arrays
 from otpipe.jobs.barycentre.groups import Groups
 from otpipe.jobs.barycentre.updating import carry_groups
-from otpipe.jobs.barycentre.work import BarycentreWork, as_clouds, forecast, measures_at, warm_up
+from otpipe.jobs.barycentre.work import BarycentreWork, as_clouds, forecast, warm_up
 from otpipe.jobs.collection.comparison import Comparison
 from otpipe.jobs.collection.inputs import Inputs
 from otpipe.jobs.collection.tiling import Workload
@@ -118,7 +118,7 @@ def _most_points(inputs: Inputs, groups: Groups) -> int:
     if sources.form.dimension != 1:
         return int(sources.supports[groups.source].max())
     _checked_memory(groups, [_estimate(inputs, groups, g, 1).memory for g in range(len(groups))])
-    members = (as_clouds(measures_at(sources, groups.members(g)[0])) for g in range(len(groups)))
+    members = (as_clouds(sources.each(groups.members(g)[0])) for g in range(len(groups)))
     return max(map(clouds.usual_points, members))
 
 

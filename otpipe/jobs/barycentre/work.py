@@ -3,7 +3,7 @@
 import functools
 import itertools
 import uuid
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -46,7 +46,7 @@ class BarycentreWork:
         geometry, groups, room = _loaded(self)
         ends = region[0].start, region[0].stop
         rows = np.unique(groups.source[slice(*np.searchsorted(groups.group, ends))])
-        held = dict(zip(rows.tolist(), measures_at(self.sources, rows), strict=True))
+        held = dict(zip(rows.tolist(), self.sources.each(rows), strict=True))
 
         def solve(group: int) -> dict[str, Any]:
             sources, weights = groups.members(group)
@@ -69,12 +69,6 @@ class BarycentreWork:
         for row, measure in zip(masses, measures, strict=True):
             row[:] = unit_mass(measure.weights)
         return method.solve(masses, shares, geometry.example(), self.settings)
-
-
-def measures_at(store: MeasureStore, rows: np.ndarray) -> Iterator[Measure]:
-    """A few megabytes are read at a time."""
-    for start in range(0, len(rows), store.rows_per_read):
-        yield from store.read(rows[start : start + store.rows_per_read])
 
 
 def as_clouds(measures: Iterable[Measure]) -> list[clouds.Member]:

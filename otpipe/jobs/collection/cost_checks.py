@@ -18,14 +18,12 @@ def check_points(store: MeasureStore, cost: Cost) -> None:
     """Refuse a cloud with a point where the cost is undefined, such as the latitude 120."""
     if store.shape is not None or cost.suits_grids:
         return
-    for start in range(0, len(store), store.rows_per_read):
-        clouds = store.read(slice(start, start + store.rows_per_read))
-        for name, cloud in zip(store.names[start : start + len(clouds)], clouds, strict=True):
-            try:
-                if cloud.points is not None and cloud.weights.any():
-                    cost.embed(cloud.points)
-            except InputError as error:
-                raise InputError(f"In the measure {name}: {error}") from None
+    for name, cloud in zip(store.names, store.each(), strict=True):
+        try:
+            if cloud.points is not None and cloud.weights.any():
+                cost.embed(cloud.points)
+        except InputError as error:
+            raise InputError(f"In the measure {name}: {error}") from None
 
 
 def function_record(

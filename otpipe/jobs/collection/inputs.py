@@ -29,12 +29,11 @@ from otpipe.measures.store.cautions import cautions_about
 from otpipe.measures.store.masses import total_masses
 from otpipe.results.compatibility import UPDATE_CURE
 from otpipe.results.contents import GEOMETRY, Coordinate
-from otpipe.results.store import ResultStore, root_attributes
+from otpipe.results.store import ROLES, ResultStore, root_attributes
 from otpipe.storage.location import Location
 from otpipe.transport.problem import Size, fixed_cost
 from otpipe.transport.routing import check_fits
 
-ROLES = ("source", "target")
 _FUNCTION = "cost_function"
 
 logger = logging.getLogger(__name__)

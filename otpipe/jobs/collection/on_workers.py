@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from otpipe.measures.geometry import PairGeometry
 from otpipe.measures.store import MeasureStore
 from otpipe.results.contents import CONSTANTS
@@ -12,6 +14,10 @@ from otpipe.transport.settings import Settings
 from otpipe.transport.solve import warm_up
 
 COST_MATRIX = "cost_matrix"
+
+
+def stored_matrix(store: ResultStore, shape: tuple[int, ...]) -> np.ndarray:
+    return store.coordinate(f"{CONSTANTS}/{COST_MATRIX}").reshape(shape)
 
 
 def worker_geometry(
@@ -25,7 +31,7 @@ def worker_geometry(
     """The geometry of a job, with its kernels loaded. A shape stands for the store's matrix."""
     given: Any = cost
     if isinstance(cost, tuple):
-        given = ResultStore.open(out).coordinate(f"{CONSTANTS}/{COST_MATRIX}").reshape(cost)
+        given = stored_matrix(ResultStore.open(out), cost)
     geometry = PairGeometry(sources, targets, given)
     warm_up(geometry.largest(settings), in_batches=in_batches)
     return geometry

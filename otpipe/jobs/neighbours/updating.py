@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from otpipe.jobs.collection.accuracy import has_same_accuracy, is_narrow
-from otpipe.jobs.collection.inputs import ROLES, Inputs
+from otpipe.jobs.collection.inputs import Inputs
 from otpipe.jobs.neighbours import seeds
 from otpipe.jobs.neighbours.short_lists import is_cut_short
 from otpipe.results.carrying import Block, Carry, gather
 from otpipe.results.layout import CONVERGED, NOT_CONVERGED, PENDING, Arrays, Region
-from otpipe.results.store import ResultStore
+from otpipe.results.store import ROLES, ResultStore
 
 _SEEDED = ("index", "cost", "lower_bound", "others_bound", "solves")
 

@@ -11,7 +11,7 @@ from otpipe.batch.preparation import refuse_inside
 from otpipe.batch.records import solution_variables
 from otpipe.batch.watcher import Watcher
 from otpipe.jobs.collection.comparison import Comparison
-from otpipe.jobs.collection.inputs import ROLES, Inputs
+from otpipe.jobs.collection.inputs import Inputs
 from otpipe.jobs.collection.matching import Hashes
 from otpipe.jobs.collection.tiling import Workload
 from otpipe.jobs.pairwise.pair_lists import consecutive_pairs, read_pairs
@@ -20,6 +20,7 @@ from otpipe.jobs.pairwise.updating import carry_pairs
 from otpipe.jobs.pairwise.work import PairWork
 from otpipe.results.contents import Contents, Coordinate
 from otpipe.results.layout import Layout, Variable
+from otpipe.results.store import ROLES
 from otpipe.storage.location import Location
 from otpipe.transport.routing import route
 from otpipe.transport.solve import warm_up

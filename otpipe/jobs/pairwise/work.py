@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from otpipe.batch.job import CellSolver
-from otpipe.batch.records import batch_records, record, with_split_cost
+from otpipe.batch.records import SAME_MEASURE, batch_records, record, with_split_cost
 from otpipe.jobs.collection.on_workers import worker_geometry
 from otpipe.jobs.pairwise.plans import stored
 from otpipe.jobs.pairwise.plans.stored import StoredPlan
 from otpipe.measures.geometry import PairGeometry
 from otpipe.measures.measure import Measure
 from otpipe.measures.store import MeasureStore
-from otpipe.results.layout import CONVERGED, Region
+from otpipe.results.layout import Region
 from otpipe.storage.location import Location
 from otpipe.storage.stores import open_array
 from otpipe.transport import batches
@@ -29,7 +29,6 @@ from otpipe.transport.weights import weights_for
 
 # Measures that a worker keeps between tiles, and Python's own share of each.
 _KEPT_BYTES, _BYTES_A_MEASURE = 2**25, 600
-_SAME_MEASURE = {"status": CONVERGED, "cost": 0.0, "lower_bound": 0.0, "marginal_error": 0.0}
 
 
 @dataclass(frozen=True)
@@ -117,7 +116,7 @@ class _TileSolver:
         values: dict[str, Any]
         if self.work.symmetric and i == j:
             solution, mass = None, 1.0 if settings.mass_penalty is None else a.weights.sum()
-            values = _SAME_MEASURE | {"moved_mass": mass}
+            values = SAME_MEASURE | {"moved_mass": mass}
         else:
             solution = solve_pair(
                 a.weights, b.weights, _geometry(self.work).between(a, b), settings

@@ -1,11 +1,5 @@
 """What may mislead in a comparison of the measures of one or two stores."""
 
-from collections.abc import Iterator
-from functools import partial
-
-import numpy as np
-
-from otpipe.measures.measure import Measure
 from otpipe.measures.samples.cautions import Clouds, cautions
 from otpipe.measures.store.masses import scaling_note
 from otpipe.measures.store.reading import MeasureStore
@@ -28,11 +22,5 @@ def clouds_of(store: MeasureStore) -> Clouds | None:
     were_grids = any(each.get("as_clouds") for each in (store.recipe, store.attributes))
     if store.shape or store.recipe.get("use_positions") or were_grids:
         return None
-    read, subsample = partial(_in_batches, store), store.recipe.get("subsample")
-    return Clouds.of(read, store.supports, store.form, store.labelling, subsample)
-
-
-def _in_batches(store: MeasureStore, rows: np.ndarray) -> Iterator[Measure]:
-    step = store.rows_per_read
-    for start in range(0, len(rows), step):
-        yield from store.read(rows[start : start + step])
+    subsample = store.recipe.get("subsample")
+    return Clouds.of(store.each, store.supports, store.form, store.labelling, subsample)

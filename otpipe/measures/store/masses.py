@@ -25,11 +25,7 @@ def mass_range(store: MeasureStore) -> tuple[float, float]:
         return recorded[0], recorded[1]
     step = store.rows_per_read
     rows = np.linspace(0, len(store) - 1, min(len(store), max(step, _LEAST_SAMPLE)), dtype=int)
-    masses = [
-        measure.mass
-        for start in range(0, len(rows), step)
-        for measure in store.read(rows[start : start + step])
-    ]
+    masses = [measure.mass for measure in store.each(rows)]
     return min(masses), max(masses)
 
 

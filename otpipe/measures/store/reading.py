@@ -200,26 +200,25 @@ class MeasureStore:
         size = math.prod(self.shape or (self.largest_support, self.form.dimension or 1))
         return max(1, _VALUES_PER_READ // max(1, size))
 
-    def each(self) -> Iterator[Measure]:
-        """Every measure in order, with only a few megabytes of them in memory."""
-        step = self.rows_per_read
-        for start in range(0, self.count, step):
-            yield from self.read(slice(start, start + step))
+    def each(self, rows: np.ndarray | None = None) -> Iterator[Measure]:
+        """The measures at these positions, or all, with only a few megabytes of them in memory."""
+        rows, step = np.arange(self.count) if rows is None else rows, self.rows_per_read
+        for start in range(0, len(rows), step):
+            yield from self.read(rows[start : start + step])
 
     def candidates(self) -> Iterator[Candidate]:
         """The store as an input to another. Standardised points are in their own units again."""
-        step, labelling, scale = self.rows_per_read, self.labelling, self.scale
+        labelling, scale = self.labelling, self.scale
         described: dict[str, Any] = {
             "axes": labelling.axes if self.shape else labelling.columns,
             "as_given": True,
         }
-        for start in range(0, self.count, step):
-            for row, measure in enumerate(self.read(slice(start, start + step)), start):
-                points = measure.points
-                if scale is not None and points is not None:
-                    points = scale.restored(points)
-                load = partial(Raw, measure.weights, points=points, **described)
-                yield Candidate(self.names[row], load, self.labels[row] if self.labels else None)
+        for row, measure in enumerate(self.each()):
+            points = measure.points
+            if scale is not None and points is not None:
+                points = scale.restored(points)
+            load = partial(Raw, measure.weights, points=points, **described)
+            yield Candidate(self.names[row], load, self.labels[row] if self.labels else None)
 
     def _read_clouds(self, rows: np.ndarray) -> list[Measure]:
         stops = self._read("stop", rows)

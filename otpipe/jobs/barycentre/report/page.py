@@ -8,7 +8,6 @@ import numpy as np
 from otpipe.jobs.barycentre.arrays import ENDS, measure_in, own_names
 from otpipe.jobs.barycentre.groups import Groups
 from otpipe.jobs.barycentre.pictures import at_full_size, averaged_measures, sheet, stand_in
-from otpipe.jobs.barycentre.work import measures_at
 from otpipe.measures.measure import Measure
 from otpipe.measures.names import as_text
 from otpipe.measures.store import MeasureStore
@@ -109,7 +108,7 @@ def _row(
 
 def _plain_mean(measures: MeasureStore, sources: np.ndarray, weights: np.ndarray) -> Measure:
     """The weighted mean of each bin's mass. For clouds, that is all their points together."""
-    members = zip(unit_mass(weights), measures_at(measures, sources), strict=True)
+    members = zip(unit_mass(weights), measures.each(sources), strict=True)
     scaled = (Measure(share * unit_mass(each.weights), each.points) for share, each in members)
     if measures.shape is not None:
         return Measure(np.reshape(sum(each.weights for each in scaled), measures.shape))

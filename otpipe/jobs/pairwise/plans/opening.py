@@ -8,18 +8,18 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from otpipe.batch.records import fields_of
+from otpipe.batch.records import SAME_MEASURE, fields_of
 from otpipe.batch.solved_measures import solved_measures
 from otpipe.errors import InputError, OtpipeError, RunError
-from otpipe.jobs.collection.on_workers import COST_MATRIX
+from otpipe.jobs.collection.on_workers import stored_matrix
 from otpipe.jobs.pairwise.plans.finding import Finder, Place
 from otpipe.jobs.pairwise.plans.stored import StoredPlan
 from otpipe.measures.geometry import PairGeometry
 from otpipe.measures.measure import Measure
 from otpipe.measures.store import MeasureStore
 from otpipe.results.compatibility import has_constant
-from otpipe.results.contents import CONSTANTS, GEOMETRY
-from otpipe.results.layout import CONVERGED, FAILED, PENDING, Arrays, Tile
+from otpipe.results.contents import GEOMETRY
+from otpipe.results.layout import FAILED, PENDING, Arrays, Tile
 from otpipe.results.reading import read_chunks
 from otpipe.results.store import ResultStore
 from otpipe.storage.location import Location
@@ -108,12 +108,7 @@ class KeptPlans:
         )
         values = {name: array[within] for name, array in chunks.items()}
         if self.store.layout.symmetric and cell[0] == cell[1]:
-            return values | {
-                "status": CONVERGED,
-                "cost": 0.0,
-                "lower_bound": 0.0,
-                "marginal_error": 0.0,
-            }
+            return values | SAME_MEASURE
         if values["status"] in (PENDING, FAILED):
             state = "is pending. Run" if values["status"] == PENDING else "failed. Add --retry to"
             raise InputError(
@@ -176,9 +171,8 @@ class KeptPlans:
     def _pair_geometry(self) -> PairGeometry:
         name = self._recorded["cost"]
         if name == "matrix":
-            sizes = [math.prod(each.shape or ()) for each in (self.sources, self.targets)]
-            matrix = self.store.coordinate(f"{CONSTANTS}/{COST_MATRIX}").reshape(sizes)
-            return PairGeometry(self.sources, self.targets, matrix)
+            sizes = tuple(math.prod(each.shape or ()) for each in (self.sources, self.targets))
+            return PairGeometry(self.sources, self.targets, stored_matrix(self.store, sizes))
         # A function is not kept. Any named cost stands in, to say where the bins lie.
         named = "sqeuclidean" if name == "function" else name
         cost = ground_cost(named, self._recorded.get("power"), self._recorded.get("period"))
